@@ -1,0 +1,1 @@
+"""Run folders: writing them so that a crash loses little, and reading them back."""
