@@ -1,0 +1,1 @@
+"""Measurements beside their references. Run one as `python -m benchmarks.NAME`."""
