@@ -1,0 +1,83 @@
+"""Delsys Trigno exports, from EMGworks and from Trigno Discover."""
+
+import re
+
+import numpy as np
+
+from twin.formats.readers.plain import split_groups
+from twin.formats.source import Group, Options, Signal, Source
+from twin.formats.tables.numbers import looks_numeric, read_numbers, stated_number
+from twin.formats.tables.text import Table
+from twin.formats.units import split_title
+
+_LABEL = re.compile(
+    r"Label: (.*) Sampling frequency: (\S+) Number of points: (\d+) .*?Unit: (.*?) ?Domain Unit",
+    re.IGNORECASE,
+)
+
+
+def read_emgworks(table: Table, options: Options) -> Source | None:
+    """Read a file with a `Label:` line and an `X[s]` column for each channel."""
+    stated = {
+        match[1].casefold(): (number, match)
+        for number, line in enumerate(table.lines, 1)
+        if (match := _LABEL.search(line))
+    }
+    header = next((r for r in table.head if re.fullmatch(r"(?i)x ?\[s\]", r.cells[0])), None)
+    if not stated or header is None:
+        return None
+    titles = dict(enumerate(header.cells))
+    body = read_numbers(table, header.line + 1, titles, len(titles), progress=options.progress)
+    clocks = [c for c, title in titles.items() if title.casefold() == titles[0].casefold()]
+    groups, miscounted = [], []
+    for column in sorted(titles.keys() - set(clocks)):
+        label, unit = split_title(titles[column])
+        line, match = stated.get(label.casefold(), (0, None))
+        signal = Signal(label, (match and match[4]) or unit, body.columns[column])
+        for group in split_groups(table, body, {column: signal}, [*clocks, len(titles)]):
+            if match:
+                group.rate = stated_number(table, line, match[2], "the sampling frequency")
+                _drop_padding(group, int(match[3]))
+                if len(signal.values) != int(match[3]):
+                    miscounted.append(f"{label} has {len(signal.values)} of {match[3]}")
+            groups.append(group)
+    if miscounted:
+        table.notes.append(
+            f"the rows do not hold the samples that the header announces: {miscounted[0]}"
+        )
+    return Source("Delsys Trigno", groups)
+
+
+def _drop_padding(group: Group, count: int) -> None:
+    """Cut off zeros that fill a slow channel's column past its announced length."""
+    signal = group.signals[0]
+    if group.times is not None and group.lines is not None and not signal.values[count:].any():
+        signal.values = signal.values[:count]
+        group.times, group.lines = group.times[:count], group.lines[:count]
+
+
+def read_discover(table: Table, options: Options) -> Source | None:
+    """Read a file with rows for sensors, channels and rates, with or without time columns."""
+    head = table.head
+    if not any("trigno discover" in " ".join(row.cells).casefold() for row in head[:4]):
+        return None
+    at = next((i for i, r in enumerate(head) if any(c.endswith(" Hz") for c in r.cells)), 0)
+    data = [r for r in head[at + 1 :] if looks_numeric(r.cells[0]) and r.cells[0][-1].isdigit()]
+    if at < 3 or not data:
+        raise table.error(head[0].line, "no rates in Hz with data below them; export it again")
+    sensors, header, rates = head[at - 3], head[at - 1], head[at]
+    titles = {c: title for c, title in enumerate(header.cells) if title}
+    # Markers stand to the right of the channels.
+    body = read_numbers(table, data[0].line, titles, None, progress=options.progress)
+    groups, sensor, clock = [], "", None
+    for column, title in titles.items():
+        sensor = re.sub(r" ?\(\d+\)$", "", sensors.cell(column)) or sensor
+        if "time series" in title.casefold():
+            clock = column
+        elif end := body.ends[column]:
+            label, unit = split_title(title)
+            rate = stated_number(table, rates.line, rates.cell(column), f"the rate of '{title}'")
+            times = np.arange(end) / rate if clock is None else body.columns[clock][:end]
+            signal = Signal(f"{sensor} {label}", unit, body.columns[column][:end])
+            groups.append(Group([signal], times, rate, body.lines[:end]))
+    return Source("Delsys Trigno", groups)

@@ -1,0 +1,262 @@
+"""CSV and TSV tables with no maker's layout, including our own exports."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from robots.errors import InputError, suggest
+from twin.formats.naming import full_name, matches
+from twin.formats.source import Group, Options, Signal, Source, listed
+from twin.formats.tables.numbers import (
+    MISSING,
+    Body,
+    looks_numeric,
+    parse_clock,
+    parse_number,
+    read_numbers,
+    stated_number,
+)
+from twin.formats.tables.text import Row, Table, from_text
+from twin.formats.units import split_title, to_si
+
+EVENT_TITLES = ("time [s]", "kind", "cause", "detail")
+_TIME = re.compile(
+    r"(?:t|times?|timer|time[ _]?stamps?|date[ _]?time|elapsed(?:[ _]time)?|zeit|temps|tiempo)"
+    r"(?:[ _](s|sec|seconds|us|ns))?|(seconds|sec)",
+    re.IGNORECASE,
+)
+_INDEX = re.compile(r"#|frames?|samples?|index|sample[ _]?(index|number)", re.IGNORECASE)
+_RATE = re.compile(
+    r"\W*(?:sampl\w*[ _]?(?:rate|frequency)|rate|frequency|fs)(?: ?[\[(]hz[\])])?[\s:=]+(\d.*)",
+    re.IGNORECASE,
+)
+
+
+def read_events(table: Table, _: Options) -> Source | None:
+    """Read the `events.csv` that `twin export` writes."""
+    if sorted(cell.casefold() for cell in table.head[0].cells) != sorted(EVENT_TITLES):
+        return None
+    source = Source("events", [])
+    for line, record in table.records(EVENT_TITLES):
+        stamp = record.pop(EVENT_TITLES[0])
+        try:
+            time = parse_number(stamp, "," if "," in stamp else ".")
+        except ValueError:
+            raise table.error(line, f"'{stamp}' is no time; write it in seconds") from None
+        source.events.append({"time": time, **record})
+    return source
+
+
+def read(
+    table: Table, options: Options, unit: str | None = None, time_unit: str | None = None
+) -> Source:
+    """Read a table of numbers under a header. The units are for columns that state none."""
+    above, data = _split_head(table)
+    labels, units = _titles(table, above, data)
+    clocks = _time_columns(table, labels, units, data, options)
+    stamps = [c for c in clocks if _is_clock(data[0].cell(c))]
+    text = _text_columns(data) - set(stamps)
+    if skipped := [labels[c] for c in sorted(text) if c < len(labels)]:
+        table.notes.append(f"columns of text are left out: {listed(skipped)}")
+    titles = {
+        c: label
+        for c, label in enumerate(labels)
+        if c in clocks or not (c in text or _INDEX.fullmatch(label))
+    }
+    if not titles.keys() - set(clocks):
+        raise table.error(data[0].line, "no column of samples; export the file again")
+    body = read_numbers(
+        table, data[0].line, titles, len(labels), clocks=stamps, progress=options.progress
+    )
+    for column in clocks:
+        stated = "s" if column in stamps else units[column] or time_unit
+        _to_seconds(table, body, column, labels[column], stated, options)
+    signals = {
+        c: Signal(
+            table.path.stem if label.casefold() == "value" else label,
+            unit if units[c] is None else units[c],
+            body.columns[c],
+            name=full_name(label),
+        )
+        for c, label in titles.items()
+        if c not in clocks and not _is_row_number(label, body.columns[c])
+    }
+    groups = split_groups(table, body, signals, clocks)
+    if not clocks:
+        _without_clock(table, above, body, groups, options)
+    return Source("table", groups, clocks=[labels[c] for c in clocks])
+
+
+def split_groups(
+    table: Table, body: Body, signals: dict[int, Signal], clocks: Sequence[int]
+) -> list[Group]:
+    """Put each signal, by column, on the nearest time column to its left, at its own length."""
+    groups: dict[tuple[int | None, int, int, int], Group] = {}
+    if empty := [s.label for c, s in signals.items() if not body.ends[c]]:
+        table.notes.append(f"empty columns are left out: {listed(empty)}")
+    for column, signal in signals.items():
+        if not body.ends[column]:
+            continue
+        clock = max((c for c in clocks if c < column), default=clocks[0] if clocks else None)
+        rows = slice(0, body.ends[column], 1)
+        if clock is not None and np.isnan(signal.values[:2]).any():
+            # A slower channel that fills every k-th row.
+            filled = np.flatnonzero(~np.isnan(signal.values))
+            if len(filled) > 3 and np.ptp(np.diff(filled)) == 0 and filled[1] - filled[0] > 1:
+                rows = slice(int(filled[0]), rows.stop, int(filled[1] - filled[0]))
+        key = (clock, rows.start, rows.stop, rows.step)
+        if key not in groups:
+            times = None if clock is None else body.columns[clock][rows]
+            groups[key] = Group([], times, lines=body.lines[rows])
+        signal.values = signal.values[rows]
+        groups[key].signals.append(signal)
+    if len(clocks) <= 1:
+        for (_, _, stop, step), group in groups.items():
+            if stop + step <= len(body.lines):
+                names = listed([signal.label for signal in group.signals])
+                table.notes.append(f"{names}: no samples after line {body.lines[stop - 1]}")
+    return list(groups.values())
+
+
+def _is_clock(cell: str) -> bool:
+    with suppress(ValueError):
+        parse_clock(cell)
+        return True
+    return False
+
+
+def _is_row_number(label: str, values: np.ndarray) -> bool:
+    """Recognise the untitled first column that pandas and R write."""
+    return label == "column 1" and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def _text_columns(rows: Sequence[Row]) -> set[int]:
+    text = set()
+    rows = rows[:: len(rows) // 100 + 1]
+    for column in range(max(len(row.cells) for row in rows)):
+        cells = [c for row in rows if (c := row.cell(column)).casefold() not in MISSING]
+        if 2 * sum(map(looks_numeric, cells)) < len(cells):
+            text.add(column)
+    return text
+
+
+def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
+    """Part the rows above the data from the first rows of data."""
+    head = table.head
+    last = [row for row in head if any(map(looks_numeric, row.cells))]
+    if not last:
+        raise table.error(head[-1].line, "no rows of numbers; export the file again as a table")
+    last = last[len(last) // 2 :]
+    text, width = _text_columns(last), min(len(row.cells) for row in last)
+
+    def is_data(row: Row) -> bool:
+        cells = [
+            c for i, c in enumerate(row.cells) if i not in text and c.casefold() not in MISSING
+        ]
+        return len(row.cells) >= min(width, 2) and bool(cells) and all(map(looks_numeric, cells))
+
+    def is_header(row: Row) -> bool:
+        words = [c for c in row.cells if c.casefold() not in MISSING and not looks_numeric(c)]
+        named = any(_TIME.fullmatch(split_title(c)[0]) or _INDEX.fullmatch(c) for c in words)
+        return named or (bool(words) and not any(map(looks_numeric, row.cells)))
+
+    start = next((i for i, row in enumerate(head) if is_data(row)), head.index(last[0]))
+    # A spoilt first row of data must fail as data, not pass for a title.
+    while start and not is_header(head[start - 1]) and not head[start - 1].cells[0].startswith("#"):
+        start -= 1
+    return head[:start], head[start:]
+
+
+def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str], list[str | None]]:
+    """Return each column's label and unit."""
+    width = len(data[0].cells)
+    if above and len(above[-1].cells) == 1 < width and above[-1].cells[0].startswith("#"):
+        above = []  # only comments stand above the data
+    if not above:
+        width = max(len(row.cells) for row in data)
+        return [f"column {c + 1}" for c in range(width)], [None] * width
+    header, below = above[-1], Row(0, [])
+    if len(above) > 1 and len(above[-2].cells) >= len(header.cells):
+        bare = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in header.cells]
+        known = [bool(to_si(cell)) for cell in bare if cell]
+        if 2 * sum(known) > len(known) and "t" not in bare:
+            header, below = above[-2], Row(header.line, bare)
+    labels, units = [], []
+    for column, cell in enumerate(header.cells):
+        cell = re.sub(r"^[#%]\s*(?=\w)", "", cell) if column == 0 else cell
+        label, unit = split_title(from_text(cell))
+        if unit and below.cell(column) and to_si(unit) != to_si(below.cell(column)):
+            raise table.error(
+                below.line, f"'{cell}' has the unit '{below.cell(column)}' here; keep one of them"
+            )
+        labels.append(label or f"column {column + 1}")
+        units.append(below.cell(column) or unit)
+    return labels, units
+
+
+def _time_columns(
+    table: Table, labels: list[str], units: list[str | None], data: list[Row], options: Options
+) -> list[int]:
+    """Find the time columns, and complete their units from titles such as `time_s`."""
+    if options.time:
+        found = [c for c, label in enumerate(labels) if matches(options.time, label)]
+        if not found:
+            raise InputError(
+                f"--time: {table.path} has no column '{options.time}'; "
+                + suggest(options.time, labels)
+            )
+        return found
+    found = []
+    for column, label in enumerate(labels):
+        named = _TIME.fullmatch(label)
+        if named:
+            units[column] = units[column] or named[1] or named[2]
+        in_seconds = (to_si(units[column] or "s") or ("",))[0] == "s"
+        if (named and (in_seconds or len(label) > 1)) or (
+            label.casefold() == "x" and units[column] and in_seconds
+        ):
+            found.append(column)
+    numeric = [c for c in found if not _is_clock(data[0].cell(c))]
+    readable = [c for c in numeric if looks_numeric(data[-1].cell(c) or "0")] or found
+    # Repeated titles are one clock for each channel; different ones tell the same time twice.
+    return [c for c in readable if labels[c].casefold() == labels[readable[0]].casefold()]
+
+
+def _to_seconds(
+    table: Table, body: Body, column: int, label: str, unit: str | None, options: Options
+) -> None:
+    for rule in options.unit:
+        pattern, _, given = rule.rpartition("=")
+        unit = given if pattern and "*" not in pattern and matches(pattern, label) else unit
+    remedy = f"--unit '{label}=s' or --unit '{label}=ms'"
+    if not unit:
+        steps = np.diff(body.columns[column][:1000])
+        if (steps > 0).any() and np.median(steps[steps > 0]) >= 0.5:
+            raise table.error(
+                int(body.lines[0]),
+                f"'{label}' has no unit, and its steps are too long to be seconds beyond doubt; "
+                f"title it '{label} [ms]', say, or pass {remedy}",
+            )
+        table.notes.append(f"'{label}' has no unit and is read as seconds; else pass --unit")
+    si, factor = to_si(unit or "s") or ("", 1.0)
+    if si != "s":
+        raise InputError(f"{table.path}: '{label}' is in '{unit}', no unit of time; pass {remedy}")
+    # Dividing by 1000 gives the same doubles as a file written in seconds.
+    body.columns[column] /= round(1 / factor) if factor < 1 else 1 / factor
+
+
+def _without_clock(
+    table: Table, above: list[Row], body: Body, groups: list[Group], options: Options
+) -> None:
+    """Take the rate from a line above the table, and point out rows that may be lost samples."""
+    for row in above:
+        if options.rate is None and (match := _RATE.fullmatch(" ".join(row.cells))):
+            for group in groups:
+                group.rate = stated_number(table, row.line, match[1], "the rate")
+    if len(skips := np.flatnonzero(np.diff(body.lines) > 1)):
+        table.notes.append(
+            f"line {body.lines[skips[0]] + 1} holds no sample and takes no time; write nan in a "
+            "row that stands for a lost sample"
+        )

@@ -1,0 +1,106 @@
+"""What a reader finds in a file, and what the user adds to it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robots.errors import InputError
+from robots.interface import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says about the files. Most fields are the flags of `twin import`.
+
+    Attributes:
+        strict: Whether a channel without a unit is an error; if not, it is left out.
+        progress: Called with the share of a file that is read.
+    """
+
+    rate: float | None = None
+    unit: Sequence[str] = ()
+    kind: Sequence[str] = ()
+    rename: Sequence[str] = ()
+    skip: Sequence[str] = ()
+    time: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    strict: bool = True
+    progress: Callable[[float], None] | None = None
+
+    def __post_init__(self) -> None:
+        if self.rate is not None and not 0 < self.rate < math.inf:
+            raise InputError(f"--rate {self.rate:g} is no sampling rate; give a positive one in Hz")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal '{self.decimal}' is no decimal mark; choose . or ,")
+
+
+@dataclass(eq=False)
+class Signal:
+    """One channel as a file holds it.
+
+    Attributes:
+        label: What the file calls it.
+        unit: Its unit as the file spells it; None if the file does not say.
+        values: Its samples in that unit, (n,).
+        kind: Its kind, such as `emg`, where the format tells.
+        name: Its full `kind.name`, where the file gives one.
+    """
+
+    label: str
+    unit: str | None
+    values: Array
+    kind: str | None = None
+    name: str | None = None
+
+
+@dataclass(eq=False)
+class Group:
+    """Signals on one clock.
+
+    Attributes:
+        signals: The signals.
+        times: Sample times in s, (n,); None if the file has none.
+        rate: The rate in Hz that the file states; None if it states none.
+        lines: Each sample's line in a text file, (n,).
+    """
+
+    signals: list[Signal]
+    times: Array | None = None
+    rate: float | None = None
+    lines: NDArray[np.int64] | None = None
+
+
+@dataclass(eq=False)
+class Source:
+    """The content of one file.
+
+    Attributes:
+        format: The name of its format.
+        groups: Its signals.
+        notes: What the user should know about it.
+        events: Its markers, in the form of `Run.events`.
+        clocks: Titles of the time columns whose unit the user may set.
+    """
+
+    format: str
+    groups: list[Group]
+    notes: list[str] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    clocks: list[str] = field(default_factory=list)
+
+    def mark(self, time: float, cause: str, detail: str) -> None:
+        """Add a marker that the file holds, at `time` s."""
+        self.events.append(
+            {"time": float(time), "kind": "marker", "cause": cause, "detail": detail}
+        )
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Join names for a message, cutting a long list short."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
