@@ -1,0 +1,110 @@
+"""One physics step of a limb: the only compiled function that Python calls."""
+
+import math
+
+import numba
+
+from human_models.kernel.control import intend
+from human_models.kernel.emg import fire, read_emg, tune
+from human_models.kernel.heart import pump, read_pulse
+from human_models.kernel.involuntary import excite
+from human_models.kernel.motion import read_angles, read_imu
+from human_models.kernel.muscles import contract, measure, slacken, tire
+from human_models.kernel.state import (
+    EMG,
+    HISTORY,
+    IMU,
+    PULSE,
+    ROWS,
+    TICK,
+    TICKS_PER_BEAT,
+    State,
+    kernel,
+)
+from robots.interface import Array
+
+FINE, BUFFER_FULL, BAD_STATE = range(3)
+
+
+@kernel
+def _beat(s: State, plan: Array) -> None:
+    """Run the nervous system once."""
+    if s.beats == 0:
+        slacken(s)
+    first = s.beats % HISTORY
+    speed = 0.0
+    for j in range(s.joints):
+        speed += s.velocity[j] ** 2
+        for slot in range(first, HISTORY if s.beats == 0 else first + 1):
+            s.past_position[slot, j], s.past_velocity[slot, j] = s.position[j], s.velocity[j]
+            s.past_target[slot, j] = s.position[j]
+    s.skin_speed += 0.2 * (math.sqrt(speed) - s.skin_speed)
+    intend(s, plan)
+    excite(s)
+    tire(s)
+    pump(s)
+    if s.wired:
+        tune(s)
+    s.beats += 1
+
+    n, tired = s.joints, 0.0
+    for j in range(n):
+        s.truth[2 * n + j], s.truth[3 * n + j] = s.target[j], s.demand[j]
+    for m in range(s.muscles):
+        tired = max(tired, s.tired[m])
+    s.truth[4 * n + s.muscles], s.truth[4 * n + s.muscles + 1] = tired, s.heart_rate
+
+
+@kernel
+def _sample(s: State) -> int:
+    """Run the sensors for one tick."""
+    outcome = FINE
+    if s.wired:
+        fire(s)
+    for i in range(s.sensors):
+        if s.ticks % s.every[i] == 0:
+            if s.kind[i] == EMG:
+                read_emg(s, i)
+            elif s.kind[i] == IMU:
+                read_imu(s, i)
+            elif s.kind[i] == PULSE:
+                read_pulse(s, i)
+            else:
+                read_angles(s, i)
+                continue
+            s.count[i] += 1
+            if s.count[i] == ROWS:
+                outcome = BUFFER_FULL
+    return outcome
+
+
+@numba.njit(cache=True, error_model="numpy")
+def advance(state: State, plan: Array, position: Array, velocity: Array, clock: float) -> int:
+    """Advance the limb in `state[0]` by one step, and leave the joint torques there."""
+    s = state[0]
+    n = s.joints
+    if len(position) != n or len(velocity) != n or not math.isfinite(clock):
+        return BAD_STATE
+    for j in range(n):
+        if not math.isfinite(position[j] + velocity[j]):
+            return BAD_STATE
+    for j in range(n):
+        s.position[j], s.velocity[j] = position[j], velocity[j]
+    measure(s)
+
+    outcome = FINE
+    if s.substep == 0:
+        s.clock_age = s.clock_age + TICK if clock == s.clock else 0.0
+        s.clock = clock
+        if s.ticks % TICKS_PER_BEAT == 0:
+            _beat(s, plan)
+        outcome = _sample(s)
+        s.ticks += 1
+    s.substep = (s.substep + 1) % s.substeps
+
+    contract(s)
+    for j in range(n):
+        s.truth[j], s.truth[n + j] = s.position[j], s.torque[j]
+    for m in range(s.muscles):
+        s.truth[4 * n + m] = s.activation[m]
+    return outcome
