@@ -1,0 +1,78 @@
+"""A lab's buses and drivers, opened and closed as one."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from hw.clock import Clock
+from hw.driver import Driver, Finding, JointDriver, SensorDriver, Setup
+from hw.lab import Lab
+from hw.links.can_bus import CanBus
+from robots import Cause, DeviceError, Fault, Mode
+
+
+class Devices:
+    """Building this checks the settings and touches nothing.
+
+    Attributes:
+        buses: The CAN buses that some device is on.
+        drivers: Each device's driver, by name.
+        movers: Those that have joints.
+        opened: Those that answered.
+    """
+
+    def __init__(self, lab: Lab, clock: Clock, rate: float, modes: frozenset[Mode]) -> None:
+        buses = {name: CanBus(name, table, clock, rate) for name, table in lab.file.buses.items()}
+        self.drivers: dict[str, Driver] = {}
+        for name, (driver, options) in lab.devices.items():
+            joints = {key: table for key, table in lab.joints.items() if table.device == name}
+            sensors = {key: table for key, table in lab.sensors.items() if table.device == name}
+            setup = Setup(name, options, joints, sensors, clock, rate, modes, buses)
+            self.drivers[name] = driver(setup)
+        self.buses = [bus for bus in buses.values() if bus.in_use]
+        self.movers = [d for d in self.drivers.values() if isinstance(d, JointDriver) and d.motors]
+        self.opened: list[Driver] = []
+        self._closing = ExitStack()
+
+    def open(self) -> list[Finding]:
+        """Open all that can be opened, changing no setting, and return what each says."""
+        findings = []
+        for bus in self.buses:
+            try:
+                bus.open()
+                self._closing.callback(bus.close)
+            except DeviceError as error:
+                findings.append(Finding(bus.name, str(error), False))
+        for name, driver in self.drivers.items():
+            self._closing.callback(attempt, driver, driver.close)
+            try:
+                findings += driver.open()
+                self.opened.append(driver)
+            except (DeviceError, OSError) as error:
+                findings.append(Finding(name, str(error), False))
+        return findings
+
+    def faults(self) -> list[Fault]:
+        """Return all that has gone wrong. A bus comes first, since it explains its devices."""
+        faults = [bus.fault for bus in self.buses if bus.fault]
+        for driver in self.opened:
+            faults += driver.faults.values()
+        return faults
+
+    def losses(self) -> int:
+        """Return how many frames were lost, late or damaged so far."""
+        return sum(bus.losses() for bus in self.buses) + sum(d.losses() for d in self.opened)
+
+    def close(self) -> None:
+        """Close the drivers, then the buses."""
+        self._closing.close()
+
+
+def attempt(driver: Driver, call: Callable[..., None], *arguments: Any) -> None:
+    """Call a driver, and turn an exception into its fault: the others must still be served."""
+    try:
+        call(*arguments)
+    except Exception as error:
+        sensing = isinstance(driver, SensorDriver) and not driver.setup.joints
+        cause = Cause.SENSOR_FAULT if sensing else Cause.DRIVE_FAULT
+        driver.report(cause, f"{driver.setup.name} raised {type(error).__name__}: {error}")

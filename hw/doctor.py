@@ -1,0 +1,125 @@
+"""Looking at a lab without changing it: no drive is configured, reset or enabled."""
+
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hw.clock import Clock, Pacer, RemoteClock
+from hw.devices import Devices, attempt
+from hw.driver import Finding, JointDriver, SensorDriver
+from hw.lab import Lab
+from robots import Mode
+
+
+@dataclass
+class Diagnosis:
+    """What `twin doctor` found.
+
+    Attributes:
+        findings: What each bus and device says.
+        joints: Each answering joint's `position` (rad or m), `torque` and `unit`.
+        channels: Each sensor's channels as the device gives them, with `unit`, `mean`, `sd` and
+            `rate_hz`.
+        jitter: How late the host wakes for its cycles.
+    """
+
+    findings: list[Finding]
+    joints: dict[str, dict[str, float | str]] = field(default_factory=dict)
+    channels: dict[str, dict[str, dict[str, float | str]]] = field(default_factory=dict)
+    jitter: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing was found that would keep a run from starting."""
+        return all(finding.ok for finding in self.findings)
+
+
+def diagnose(
+    lab: Lab, rate: float, mode: Mode, duration: float, clock: Clock | None = None
+) -> Diagnosis:
+    """Open every device, listen for `duration` s, and time an idle loop at `rate` Hz."""
+    port = lab.file.lock_step_port
+    with (
+        closing(clock or (RemoteClock(port) if port else Clock())) as clock,
+        closing(Devices(lab, clock, rate, frozenset({mode}))) as devices,
+    ):
+        result = Diagnosis(devices.open())
+        heard = [bus.bits_heard for bus in devices.buses]
+        elapsed = _listen(devices, clock, rate, duration, result)
+        for bus, before in zip(devices.buses, heard, strict=True):
+            fits, arithmetic = bus.budget()
+            traffic = (bus.bits_heard - before) / elapsed / bus.settings.bitrate
+            result.findings.append(Finding(bus.name, f"a run's load: {arithmetic}", fits))
+            if bus.adapter is not None:
+                result.findings.append(Finding(bus.name, f"other traffic now: {traffic:.1%}"))
+        _read_sensors(devices, elapsed, result)
+        for driver in devices.opened:
+            if isinstance(driver, JointDriver):
+                attempt(driver, driver.peek)
+                _read_joints(driver, result)
+        result.findings += [Finding(str(f.cause), f.detail, False) for f in devices.faults()]
+    return result
+
+
+def _listen(
+    devices: Devices, clock: Clock, rate: float, duration: float, result: Diagnosis
+) -> float:
+    """Run an idle loop that reads the sensors and the buses, and return how long it ran."""
+    sensing = [driver for driver in devices.opened if isinstance(driver, SensorDriver)]
+    for driver in sensing:
+        attempt(driver, driver.peek)
+        for feed in driver.feeds.values():
+            feed.blocks.clear()
+    pacer, lateness = Pacer(clock, rate), []
+    while pacer.time < duration:
+        pacer.wait()
+        lateness.append(pacer.lateness * 1e3)
+        for bus in devices.buses:
+            bus.poll()
+        for driver in sensing:
+            attempt(driver, driver.peek)
+    p50, p99 = np.percentile(lateness, [50, 99]).tolist()
+    result.jitter = {
+        "rate_hz": rate,
+        "late_p50_ms": p50,
+        "late_p99_ms": p99,
+        "deadline_misses": pacer.misses,
+    }
+    return pacer.time
+
+
+def _read_sensors(devices: Devices, elapsed: float, result: Diagnosis) -> None:
+    for driver in devices.opened:
+        for name, feed in driver.feeds.items() if isinstance(driver, SensorDriver) else ():
+            if not feed.blocks:
+                result.findings.append(Finding(name, f"no samples in {elapsed:.1f} s", False))
+                continue
+            samples = np.concatenate(feed.blocks)
+            result.channels[name] = {
+                channel: {
+                    "unit": unit,
+                    "mean": float(values.mean()),
+                    "sd": float(values.std()),
+                    "rate_hz": len(values) / elapsed,
+                }
+                for channel, unit, values in zip(
+                    feed.spec.channels, feed.spec.units, samples.T, strict=True
+                )
+            }
+
+
+def _read_joints(driver: JointDriver, result: Diagnosis) -> None:
+    for name, motor in driver.motors.items():
+        joint = driver.setup.joints[name]
+        for part in ("brake", "watchdog"):
+            if not (joint.brake if part == "brake" else driver.watchdog):
+                known = f"no_{part}" in joint.acknowledge
+                text = f"has no {part}, which is {'' if known else 'not '}acknowledged"
+                result.findings.append(Finding(name, text, known))
+        if motor.stamp is not None:
+            result.joints[name] = {
+                "position": motor.position / joint.scale + joint.offset,
+                "torque": motor.torque * joint.scale,
+                "unit": "m" if joint.lead else "rad",
+            }

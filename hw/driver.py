@@ -1,0 +1,211 @@
+"""What a device driver is. Derive from `JointDriver`, `SensorDriver` or both.
+
+Drivers run on the control thread and start none of their own. They take time only from
+`setup.clock`. The calls of a cycle (`request`, `collect`, `write`, `cue`) must not block, except
+that `collect` may wait until the moment it is given.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from hw.clock import Clock
+from hw.links.can_bus import CanBus
+from hw.settings import JointSettings, SensorSettings
+from robots import Cause, DeviceError, Fault, InputError, Mode, Request, SensorSpec, Settings
+from robots.errors import suggest
+from robots.interface import Array
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of what a device says about itself. If it is not `ok`, no run starts."""
+
+    subject: str
+    text: str
+    ok: bool = True
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the lab file and the run give one driver.
+
+    Attributes:
+        name: The device's name in the lab file.
+        options: Its table, as the driver's `Options`.
+        joints: Its joints' tables, as the driver's `Joint`. In a run, all limits are filled in.
+        sensors: Its sensors' tables, as the driver's `Sensor`.
+        clock: The only source of time.
+        rate: Control rate, Hz.
+        modes: The commands that the run may send.
+        buses: The lab's CAN buses. They are opened and closed for the driver.
+    """
+
+    name: str
+    options: Any
+    joints: Mapping[str, Any]
+    sensors: Mapping[str, Any]
+    clock: Clock
+    rate: float
+    modes: frozenset[Mode]
+    buses: Mapping[str, CanBus]
+
+    def bus(self, name: str) -> CanBus:
+        """Return the bus that the device's table names."""
+        if name not in self.buses:
+            remedy = suggest(name, self.buses) if self.buses else f"add a table [buses.{name}]"
+            raise InputError(f"devices.{self.name}.bus = '{name}': no such bus; {remedy}")
+        return self.buses[name]
+
+
+@dataclass(slots=True)
+class Motor:
+    """A motor's newest reading, before the gear: rad, N m, and the clock's time when taken."""
+
+    position: float = 0.0
+    torque: float = 0.0
+    stamp: float | None = None
+
+
+@dataclass(slots=True)
+class Feed:
+    """A sensor's samples on their way to the robot.
+
+    Attributes:
+        spec: What the device delivers.
+        blocks: Samples not yet taken, each (k, channels) in SI units, oldest first.
+        stamp: The clock's time when the newest arrived.
+    """
+
+    spec: SensorSpec
+    blocks: list[Array] = field(default_factory=list)
+    stamp: float | None = None
+
+    def push(self, samples: Array, now: float) -> None:
+        """Hand over new samples."""
+        self.blocks.append(samples)
+        self.stamp = now
+
+
+class Driver(ABC):
+    """One entry under `[devices]`. The constructor checks settings and touches nothing.
+
+    Attributes:
+        faults: What has gone wrong, the first of each cause. Add to it with `report`.
+        requests: Buttons pressed and not yet taken.
+    """
+
+    Options: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.clock = setup.clock
+        self.faults: dict[Cause, Fault] = {}
+        self.requests: list[Request] = []
+
+    def report(self, cause: Cause, detail: str) -> None:
+        """Stop the run, with a sentence that names the joint or device and the value seen."""
+        self.faults.setdefault(cause, Fault(cause, detail))
+
+    @abstractmethod
+    def open(self) -> list[Finding]:
+        """Connect and identify, changing no setting; raise `DeviceError` if nothing answers."""
+
+    def start(self) -> None:  # noqa: B027 - optional
+        """Configure the device for the control cycle. Nothing may move."""
+
+    def request(self) -> None:  # noqa: B027 - optional
+        """Begin a cycle: ask for readings, if the device needs asking."""
+
+    @abstractmethod
+    def collect(self, until: float) -> None:
+        """Take in what has arrived. Wait, up to `until`, only for answers to `request`."""
+
+    def peek(self) -> None:
+        """Refresh the readings after `open` alone, changing nothing, for `twin doctor`."""
+        self.request()
+        self.collect(self.clock.now() + 0.05)
+
+    def cue(self, time: float) -> None:  # noqa: B027 - optional
+        """Pass the exercise's clock, s, to the patient's display."""
+
+    def losses(self) -> int:
+        """Return how many frames were lost, late or damaged so far."""
+        return 0
+
+    def close(self) -> None:  # noqa: B027 - optional
+        """Let go of the device. Also called after a failed `open`."""
+
+
+class SensorDriver(Driver):
+    """A device with sensors. `open` puts a `Feed` for each of them into `feeds`."""
+
+    Sensor: ClassVar[type[SensorSettings]] = SensorSettings
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.feeds: dict[str, Feed] = {}
+
+
+class JointDriver(Driver):
+    """A device with motors. It deals in the motor's own rad, rad/s and N m, before the gear.
+
+    `enable` and `halt` only set a goal. The cycles that follow carry it out, so that all devices
+    of a robot switch together and none misses its heartbeat.
+    """
+
+    Joint: ClassVar[type[JointSettings]] = JointSettings
+    modes: ClassVar[frozenset[Mode]]
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.motors = {name: Motor() for name in setup.joints}
+
+    @property
+    def watchdog(self) -> bool:
+        """Whether the drives stop by themselves when the host falls silent."""
+        return False
+
+    def unhomed(self) -> list[str]:
+        """List the joints whose position means nothing until they are homed."""
+        return []
+
+    def home(self, joint: str, cycle: Callable[[], None]) -> None:
+        """Move one joint to its reference and switch it off again.
+
+        Args:
+            joint: One of `unhomed`.
+            cycle: To be called while waiting. It lets one control cycle pass, and raises if the
+                emergency stop is pressed or a device fails.
+        """
+        raise DeviceError(f"{self.setup.name} cannot home {joint}; home it with its own tools")
+
+    def prepare(self, mode: Mode) -> None:
+        """Clear old faults and select the mode, leaving the motors off. May block."""
+
+    @abstractmethod
+    def enable(self) -> None:
+        """Begin to power the motors with what `write` sends, and then to open the brakes."""
+
+    @property
+    @abstractmethod
+    def enabled(self) -> bool:
+        """Whether all motors follow `write`."""
+
+    @abstractmethod
+    def write(self, targets: Sequence[float], torque_limits: Sequence[float]) -> None:
+        """Send one target and one torque limit for each of `motors`, in that order."""
+
+    @abstractmethod
+    def halt(self) -> None:
+        """Tell the motors at once to stop, and go on to close the brakes."""
+
+    def disable(self) -> None:
+        """Like `halt`, for motors that stand still: if possible, brake before the power goes."""
+        self.halt()
+
+    @property
+    @abstractmethod
+    def halted(self) -> bool:
+        """Whether all motors are known to be off."""

@@ -1,0 +1,300 @@
+"""The control cycle of all CiA 402 drives on one bus.
+
+A cycle begins with SYNC, on which each drive applies the last cycle's target and answers with
+its status, position and torque. The host's heartbeat is part of the cycle, so a loop that hangs
+stops the drives just as a dead process does.
+"""
+
+import struct
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from enum import Enum, auto
+from functools import partial
+
+from hw.driver import Finding, JointDriver, Setup
+from hw.drivers.cia402 import protocol as p
+from hw.drivers.cia402 import settings
+from hw.drivers.cia402.axis import Axis
+from hw.drivers.cia402.protocol import Control, State
+from hw.links.adapters import Frame
+from robots import Cause, DeviceError, InputError, Mode
+
+_READING = struct.Struct("<Hih")
+_ASTRAY_STEPS = 50  # thousandths of the rated torque between target and actual
+_ASTRAY_TIME = 0.1  # s
+_LIMIT_TIMEOUT = 0.2  # s for a drive to confirm a new current limit
+_BRAKE_TIME = 0.05  # s allowed for coming to rest after a ramp, and for a brake to close
+
+
+class _Goal(Enum):
+    OFF = auto()
+    STARTING = auto()
+    RUNNING = auto()
+    STOPPING = auto()
+    RELEASING = auto()
+
+
+def _download(axis: Axis, entry: p.Entry, value: int) -> Frame:
+    """Return an SDO write of four bytes, for the control cycle, which cannot wait for answers."""
+    return p.SDO_REQUEST + axis.node, struct.pack("<BHBI", 0x23, entry.address, entry.sub, value)
+
+
+class Cia402(JointDriver):
+    """The drives on one bus."""
+
+    Options = settings.Options
+    Joint = settings.Joint
+    modes = frozenset(Mode)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._options: settings.Options = setup.options
+        self._bus = bus = setup.bus(self._options.bus)
+        if 0 < self._options.watchdog * setup.rate < 3:
+            raise InputError(
+                f"devices.{setup.name}.watchdog = {self._options.watchdog} s is under three "
+                f"cycles at {setup.rate:g} Hz; lengthen it"
+            )
+        self._heartbeat = (p.HEARTBEAT + self._options.host_node, p.OPERATIONAL)
+        bus.claim(f"devices.{setup.name}", (p.NMT, p.SYNC, self._heartbeat[0]), {})
+        self._axes = [
+            Axis(name, joint, self.motors[name], bus, self.clock)
+            for name, joint in setup.joints.items()
+        ]
+        for axis in self._axes:
+            sends = [
+                p.SDO_REQUEST + axis.node,
+                *(c.identifier(axis.node) for c in p.CYCLIC.values()),
+            ]
+            hears = {
+                p.TPDO: self._on_reading,
+                p.EMCY: self._on_emergency,
+                p.HEARTBEAT: self._on_heartbeat,
+                p.SDO_REPLY: self._on_sdo,
+            }
+            handlers = {base + axis.node: partial(call, axis) for base, call in hears.items()}
+            bus.claim(f"joints.{axis.name}", sends, handlers)
+        count = len(self._axes)
+        if setup.modes <= {Mode.TORQUE}:
+            bus.reserve([0, 1] + [4] * count, [8] * count)
+        else:  # Wider targets, and one SDO for a torque limit.
+            bus.reserve([0, 1, 8] + [6] * count, [8] * (count + 1))
+        self._goal = _Goal.OFF
+        self._mode = Mode.TORQUE
+        self._stop_word = Control.QUICK_STOP
+        self._targets = [0] * count
+        self._synced = self._halted_at = 0.0
+        self._awaited: set[Axis] = set()
+        self._unbooted: set[Axis] = set()
+        self._prepared = False
+        self._missed = 0
+        self._astray = dict.fromkeys(self._axes, 0)
+        self._limits: dict[Axis, int] = {}
+        self._limit_asked: tuple[Axis, int, float] | None = None
+        self._limit_turn = 0
+
+    @property
+    def watchdog(self) -> bool:
+        return self._options.watchdog > 0
+
+    def open(self) -> list[Finding]:
+        return [finding for axis in self._axes for finding in axis.identify(self.setup.modes)]
+
+    def peek(self) -> None:
+        for axis in self._axes:
+            if axis.identified:
+                axis.peek()
+
+    def start(self) -> None:
+        # Resetting communication keeps the homing, and is needed to clear a heartbeat fault.
+        for axis in self._axes:
+            self._unbooted = {axis}
+            self._bus.send([(p.NMT, bytes([p.NMT_RESET_COMMUNICATION, axis.node]))])
+            if not self._bus.wait(lambda: not self._unbooted, self.clock.now() + 2.0):
+                raise DeviceError(f"{axis.label} did not come back from a reset; power-cycle it")
+            axis.map_pdos()
+            self._bus.send([(p.NMT, bytes([p.NMT_START, axis.node]))])
+
+    def unhomed(self) -> list[str]:
+        return [axis.name for axis in self._axes if axis.unhomed]
+
+    def home(self, joint: str, cycle: Callable[[], None]) -> None:
+        axis = next(axis for axis in self._axes if axis.name == joint)
+        self._prepared = True
+        axis.prepare(p.HOMING_MODE, self._options, 0)
+
+        def beat() -> None:
+            self._bus.send([self._heartbeat])
+            cycle()
+
+        axis.home(beat)
+
+    def prepare(self, mode: Mode) -> None:
+        period = 1000 / self.setup.rate
+        smooth = self._options.interpolate and mode is not Mode.TORQUE and period <= 100
+        self._goal, self._mode, self._prepared = _Goal.OFF, mode, True
+        self._limits.clear()
+        self._limit_asked = None
+        for axis in self._axes:
+            axis.prepare(p.CYCLIC[mode].number, self._options, round(period) if smooth else 0)
+
+    def enable(self) -> None:
+        self._goal = _Goal.STARTING
+
+    @property
+    def enabled(self) -> bool:
+        return self._goal is _Goal.RUNNING
+
+    def request(self) -> None:
+        self._bus.poll()  # Late answers belong to the SYNC before.
+        self._missed += len(self._awaited)
+        frames: list[Frame] = []
+        if self._goal is _Goal.STOPPING:
+            frames += self._stop_frames()
+            # A drive that may not have heard the stop is left to its watchdog.
+            if not self._awaited and all(
+                a.state is not State.OPERATION_ENABLED for a in self._axes
+            ):
+                frames.append(self._heartbeat)
+        self._awaited = set(self._axes)
+        self._synced = self.clock.now()
+        self._bus.send([*frames, (p.SYNC, b"")])
+
+    def collect(self, until: float) -> None:
+        self._bus.wait(lambda: not self._awaited, until)
+        if self._goal is _Goal.RELEASING:
+            if self.clock.now() > self._halted_at + _BRAKE_TIME:
+                self._goal = _Goal.OFF
+        elif self._goal is _Goal.STOPPING and not self._awaited and self._all_in(*p.UNPOWERED):
+            self._goal, self._halted_at = _Goal.RELEASING, self.clock.now()
+            # Drives that are off need no heartbeat.
+            self._bus.send([_download(axis, p.HEARTBEAT_CONSUMER, 0) for axis in self._axes])
+        elif self._goal is _Goal.STARTING and self._all_in(State.OPERATION_ENABLED):
+            self._goal = _Goal.RUNNING
+        if self._goal is _Goal.RUNNING:
+            for axis in self._axes:
+                if axis.state is not State.OPERATION_ENABLED:
+                    self.report(Cause.DRIVE_FAULT, f"{axis.label} dropped to '{axis.state}'")
+
+    def write(self, targets: Sequence[float], torque_limits: Sequence[float]) -> None:
+        if self._goal not in (_Goal.STARTING, _Goal.RUNNING):
+            return
+        if self._goal is _Goal.RUNNING and self._mode is Mode.TORQUE:
+            self._check_torques()
+        self._targets = [a.encode(self._mode, t) for a, t in zip(self._axes, targets, strict=True)]
+        frames = [*self._target_frames(self._controlword()), self._heartbeat]
+        if self._mode is not Mode.TORQUE:
+            frames += self._limit_frames(torque_limits)
+        self._bus.send(frames)
+
+    def halt(self) -> None:
+        self._stop(Control.QUICK_STOP)
+
+    def disable(self) -> None:
+        self._stop(Control.SWITCH_ON)  # "Disable operation" holds the load until the brake has it.
+
+    def _stop(self, word: Control) -> None:
+        if self._goal in (_Goal.STARTING, _Goal.RUNNING):
+            self._goal, self._stop_word = _Goal.STOPPING, word
+            self._halted_at = self._synced = self.clock.now()
+            self._bus.send([*self._stop_frames(), (p.SYNC, b"")])
+
+    @property
+    def halted(self) -> bool:
+        return self._goal is _Goal.OFF
+
+    def losses(self) -> int:
+        return self._missed
+
+    def close(self) -> None:
+        if not self._prepared:
+            return
+        for axis in self._axes:
+            if axis not in self._awaited and axis.state in p.UNPOWERED and not self._bus.fault:
+                with suppress(DeviceError):
+                    axis.sdo.write(p.CURRENT_LIMIT, axis.current_limit)
+
+    def _all_in(self, *states: State) -> bool:
+        return all(axis.state in states for axis in self._axes)
+
+    def _controlword(self) -> Control:
+        """Lead all drives through the states in step, so that their brakes open together."""
+        if self._goal is _Goal.RUNNING or self._all_in(State.SWITCHED_ON, State.OPERATION_ENABLED):
+            return Control.ENABLE
+        if self._all_in(State.READY_TO_SWITCH_ON, State.SWITCHED_ON):
+            return Control.SWITCH_ON
+        if any(axis.state is State.OPERATION_ENABLED for axis in self._axes):
+            self.report(Cause.DRIVE_FAULT, f"{self.setup.name}: only some drives came on")
+            return Control.QUICK_STOP
+        return Control.SHUTDOWN
+
+    def _target_frames(self, word: Control) -> list[Frame]:
+        cyclic = p.CYCLIC[self._mode]
+        layout = "<H" + cyclic.target.code
+        return [
+            (cyclic.identifier(axis.node), struct.pack(layout, word, target))
+            for axis, target in zip(self._axes, self._targets, strict=True)
+        ]
+
+    def _stop_frames(self) -> list[Frame]:
+        ramping = self.clock.now() - self._halted_at < self._options.stop_time + _BRAKE_TIME
+        return self._target_frames(self._stop_word if ramping else Control.DISABLE_VOLTAGE)
+
+    def _limit_frames(self, torque_limits: Sequence[float]) -> list[Frame]:
+        """An EPOS4 has no torque limit, so set its current limit: by SDO, one drive a cycle."""
+        now = self.clock.now()
+        if self._limit_asked:
+            axis, _, since = self._limit_asked
+            if now - since > _LIMIT_TIMEOUT:
+                self.report(Cause.DRIVE_FAULT, f"{axis.label} did not confirm its torque limit")
+        for step in range(len(self._axes)):
+            index = (self._limit_turn + step) % len(self._axes)
+            axis = self._axes[index]
+            if self._limit_asked and self._limit_asked[0] is not axis:
+                continue  # An unanswered request is repeated before any other is made.
+            wanted = axis.milliamps(torque_limits[index])
+            if self._limit_asked or abs(wanted - self._limits.get(axis, 0)) > 0.02 * wanted:
+                self._limit_asked = self._limit_asked or (axis, wanted, now)
+                self._limit_turn = index + 1
+                return [_download(axis, p.CURRENT_LIMIT, self._limit_asked[1])]
+        return []
+
+    def _check_torques(self) -> None:
+        """Notice a drive that answers but no longer hears its targets."""
+        for axis, target in zip(self._axes, self._targets, strict=True):
+            gap = abs(axis.motor.torque / axis.torque_step - target)
+            self._astray[axis] = self._astray[axis] + 1 if gap > _ASTRAY_STEPS else 0
+            if self._astray[axis] > _ASTRAY_TIME * self.setup.rate:
+                self.report(
+                    Cause.DRIVE_FAULT,
+                    f"{axis.label} has been {gap / 10:.0f}% of its rated torque off its target "
+                    f"for {_ASTRAY_TIME} s",
+                )
+
+    def _on_reading(self, axis: Axis, data: bytes) -> None:
+        if len(data) == _READING.size and axis.identified:
+            status, counts, torque = _READING.unpack(data)
+            axis.take(status, counts, torque, self._synced)
+            self._awaited.discard(axis)
+
+    def _on_emergency(self, axis: Axis, data: bytes) -> None:
+        code = int.from_bytes(data[:2], "little")
+        if code and self._goal in (_Goal.STARTING, _Goal.RUNNING):
+            self.report(Cause.DRIVE_FAULT, f"{axis.label} reports {p.error_text(code)}")
+
+    def _on_heartbeat(self, axis: Axis, data: bytes) -> None:
+        if data != b"\0":
+            return
+        if axis in self._unbooted:
+            self._unbooted.discard(axis)
+        elif axis.identified:
+            self.report(Cause.DRIVE_FAULT, f"{axis.label} rebooted")
+
+    def _on_sdo(self, axis: Axis, data: bytes) -> None:
+        axis.sdo.on_reply(data)
+        asked, entry = self._limit_asked, p.CURRENT_LIMIT
+        if asked and asked[0] is axis and data[1:4] == struct.pack("<HB", entry.address, entry.sub):
+            self._limits[axis] = asked[1]
+            self._limit_asked = None
+            if data[0] != 0x60:
+                self.report(Cause.DRIVE_FAULT, f"{axis.label} refused a limit of {asked[1]} mA")

@@ -1,0 +1,45 @@
+"""The lab file's keys for CiA 402 drives."""
+
+from pydantic import Field
+
+from hw.settings import JointSettings
+from robots import Settings
+
+
+class Options(Settings):
+    """All CiA 402 drives on one bus."""
+
+    bus: str
+    """The bus that they are on."""
+    watchdog: float = Field(default=0.1, ge=0, le=0.5)
+    """The drives stop and brake after this long without the host's heartbeat, s. 0 for never."""
+    host_node: int = Field(default=127, ge=1, le=127)
+    """The node id that the host's heartbeat carries."""
+    stop_time: float = Field(default=0.1, ge=0.01, le=0.5)
+    """How long a quick stop takes from a joint's largest speed, s."""
+    interpolate: bool = True
+    """Tell the drives the cycle's length, so that they smooth position and velocity targets."""
+
+
+class Homing(Settings):
+    """How a joint with an incremental encoder finds its zero count."""
+
+    method: int = Field(ge=-4, le=37)
+    """The drive's homing method: 17 or 18 a limit switch, 23 or 27 a home switch, 37 in place."""
+    speed: float = Field(gt=0)
+    """Search speed of the joint, rad/s or m/s."""
+    clearance: float = Field(default=0.0, ge=0)
+    """How far it then backs off the switch, rad or m. The count is zero there."""
+    timeout: float = Field(default=30.0, gt=0)
+    """The longest that it may take, s."""
+
+
+class Joint(JointSettings):
+    """A joint on a CiA 402 drive."""
+
+    node: int = Field(ge=1, le=127)
+    """The drive's node id."""
+    homing: Homing | None = None
+    """Needed if the encoder is incremental."""
+    following_error: float | None = Field(default=None, gt=0)
+    """The lag behind a position target at which the drive faults. A tenth of the range if unset."""

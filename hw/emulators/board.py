@@ -1,0 +1,138 @@
+"""A sensor board's firmware, written from docs/serial-protocol.md."""
+
+import binascii
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hw.emulators.rig import TICK, Emulator, Rig
+from robots import SensorSpec
+
+_BUTTON_PERIOD = 0.02  # s
+# Full scale and bytes of the converter behind each unit.
+_CONVERTERS = {"V": (0.0125, 2), "N": (1000.0, 4), "N m": (100.0, 4), "rad": (6.5536, 2)}
+_ANY_CONVERTER = (2000.0, 4)
+_FULL_COUNT = {2: 2**15 - 1, 4: 2**23 - 1}
+
+
+class SensorBoard(Emulator):
+    """Streams its sensors from power-on, reports the buttons, and shows the patient the cue.
+
+    A board with more to it derives from this one, adds to `handlers`, and calls `send`.
+    """
+
+    reads_sensors = True
+    name = "board"
+
+    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+        super().__init__(rig, joints, sensors)
+        self.handlers: dict[int, Callable[[bytes], None]] = {0x01: self._describe, 0x02: self._cue}
+        self.wire = rig.wire(self.name, tcp=rig.settings.board_link == "tcp")
+        self._converters = []
+        for sensor in sensors:
+            ranges, widths = zip(
+                *(_CONVERTERS.get(u, _ANY_CONVERTER) for u in sensor.units), strict=True
+            )
+            width = max(widths)
+            steps = (np.array(ranges) / _FULL_COUNT[width]).astype("<f4")
+            self._converters.append((width, steps, 1 / steps.astype(float)))
+        self._counts = [0] * len(sensors)
+        self._inbox = self._outbox = b""
+        self._sequence = 0
+        self._levels = (False, False)
+        self._presses = [0, 0, 0]
+        self._buttons_due = 0.0
+
+    def lab(self) -> dict[str, Any]:
+        return {
+            "devices": {self.name: {"driver": self.name, "url": self.wire.url}},
+            "sensors": {sensor.name: {"device": self.name} for sensor in self.sensors},
+        }
+
+    def send(self, kind: int, payload: bytes) -> None:
+        """Queue one frame for the host."""
+        self._sequence = (self._sequence + 1) % 256
+        frame = struct.pack("BB", kind, self._sequence) + payload
+        frame += struct.pack("<I", binascii.crc32(frame))
+        escaped = frame.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc")
+        self._outbox += b"\xc0%b\xc0" % escaped
+
+    def receive(self) -> bool:
+        data = self.wire.read()
+        if data:
+            self.feed(data)
+        return bool(data)
+
+    def feed(self, data: bytes) -> None:
+        """Take the host's bytes."""
+        *frames, rest = (self._inbox + data).split(b"\xc0")
+        self._inbox = rest[:4096]
+        for frame in frames:
+            frame = frame.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")
+            # A frame with its own CRC-32 after it always leaves this residue.
+            if (
+                len(frame) >= 6
+                and binascii.crc32(frame) == 0x2144DF1C
+                and frame[0] in self.handlers
+            ):
+                self.handlers[frame[0]](frame[2:-4])
+
+    def tick(self, elapsed: float) -> None:
+        for number, sensor in enumerate(self.sensors):
+            if self.rig.faults.fires("unplugged", sensor.name):
+                self.wire.close()
+            self._sample(number, sensor)
+        self._buttons()
+        if self._outbox:
+            self.wire.write(self._outbox)
+            self._outbox = b""
+
+    def _describe(self, _: bytes) -> None:
+        self.send(0x81, bytes([1, len(self.sensors)]) + b"rehab-twin emulator")
+        for number, sensor in enumerate(self.sensors):
+            width, steps, _inverse = self._converters[number]
+            pairs = zip(sensor.channels, sensor.units, strict=True)
+            text = "\0".join([sensor.name, *(word for pair in pairs for word in pair)])
+            head = struct.pack("<BBBf", number, width, len(steps), sensor.rate or 1 / TICK)
+            self.send(0x82, head + steps.tobytes() + text.encode())
+
+    def _cue(self, payload: bytes) -> None:
+        if len(payload) == 8:
+            self.rig.cue(int.from_bytes(payload, "little", signed=True) * 1e-6)
+
+    def _sample(self, number: int, sensor: SensorSpec) -> None:
+        faults, samples = self.rig.faults, self.rig.state.sensors[sensor.name]
+        index = self._counts[number]
+        self._counts[number] = (index + len(samples)) % 2**32
+        if not len(samples) or faults.active("silent_sensor", sensor.name):
+            return
+        width, _, inverse = self._converters[number]
+        full = _FULL_COUNT[width]
+        counts = np.rint(samples * inverse)
+        if faults.active("saturated_sensor", sensor.name):
+            counts[:] = full
+        clipped = not np.abs(counts).max() < full
+        if clipped:
+            counts = np.nan_to_num(counts).clip(-full, full)
+            # A spike of EMG may touch the rail; it is an overload only if it stays there.
+            clipped = sensor.rate is None or bool(faults.active("saturated_sensor", sensor.name))
+        head = struct.pack("<BBI", number, clipped, index)
+        self.send(0x83, head + counts.astype(f"<i{width}").tobytes())
+
+    def _buttons(self) -> None:
+        faults = self.rig.faults
+        levels = (bool(faults.active("emergency_stop")), bool(faults.active("pause_button")))
+        if levels == self._levels and self.rig.time < self._buttons_due:
+            return
+        # A pause that ends is a press of the resume button.
+        pressed = (
+            levels[0] > self._levels[0],
+            levels[1] > self._levels[1],
+            levels[1] < self._levels[1],
+        )
+        self._presses = [(n + new) % 256 for n, new in zip(self._presses, pressed, strict=True)]
+        self._levels = levels
+        self._buttons_due = self.rig.time + _BUTTON_PERIOD
+        self.send(0x84, bytes([levels[0], *self._presses]))

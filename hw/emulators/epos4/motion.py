@@ -1,0 +1,271 @@
+"""The motor side of an emulated EPOS4: the CiA 402 state machine, its modes, and the brake."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hw.emulators.epos4.dictionary import Key
+from hw.emulators.rig import Rig
+from robots import Mode
+
+# Each state is the bits that it shows in the statusword.
+DISABLED, READY, SWITCHED_ON, ENABLED, QUICK_STOP, REACTING, FAULT = (
+    0x40, 0x21, 0x23, 0x37, 0x17, 0x1F, 0x08,
+)  # fmt: skip
+_PROFILE_POSITION, _PROFILE_VELOCITY, _HOMING, _POSITION, _VELOCITY, _TORQUE = 1, 3, 6, 8, 9, 10
+_FOLLOWING_ERROR, _SOFTWARE_LIMIT = 0x8611, 0x8A82
+_TOWARDS_SWITCH = {17: -1, 18: 1, 23: 1, 27: -1}
+
+# (mask, value) of a controlword, and the states that it leads from and to.
+_COMMANDS = (
+    (0x82, 0x00, dict.fromkeys((READY, SWITCHED_ON, ENABLED, QUICK_STOP), DISABLED)),
+    (0x86, 0x02, {READY: DISABLED, SWITCHED_ON: DISABLED, ENABLED: QUICK_STOP}),
+    (0x87, 0x06, dict.fromkeys((DISABLED, SWITCHED_ON, ENABLED), READY)),
+    (0x8F, 0x07, {READY: SWITCHED_ON, ENABLED: SWITCHED_ON}),
+    (0x8F, 0x0F, {SWITCHED_ON: ENABLED, QUICK_STOP: ENABLED}),
+)
+
+
+@dataclass(frozen=True)
+class Build:
+    """How one axis is really built and commissioned.
+
+    Attributes:
+        node: Its node id.
+        gear: Motor turns per turn of the gear's output.
+        resolution: Encoder counts per motor turn.
+        turns: Motor turns per unit of joint position, with their sign.
+        zero: The joint's position at count zero, once homed.
+        switch: The joint's position at the home switch; None with an absolute encoder.
+        current: The motor's nominal current, mA.
+    """
+
+    node: int
+    gear: int
+    resolution: int
+    turns: float
+    zero: float
+    switch: float | None
+    current: int
+
+    def stored(self) -> dict[Key, int]:
+        """Return what commissioning has saved in the drive."""
+        return {
+            (0x3000, 5): self.resolution,
+            (0x3001, 1): self.current,
+            (0x3001, 2): 3 * self.current,
+            (0x3003, 1): self.gear,
+            (0x3151, 1): 24,  # holding brake
+            (0x6076, 0): self.current * 107746 // 1000,
+        }
+
+
+def _signed32(count: int) -> int:
+    return (count + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+
+
+class Motion:
+    """Works one joint of the plant. Speeds are in motor rpm, positions in counts.
+
+    Attributes:
+        state: The power stage's state.
+        communication_lost: While set, a fault cannot be reset.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        joint: int,
+        build: Build,
+        values: dict[Key, int],
+        emergency: Callable[[int], None],
+    ) -> None:
+        self._rig, self._joint, self._build, self._values = rig, joint, build, values
+        self._emergency = emergency
+        self._counts_per_unit = build.turns * build.resolution
+        self._torque_step = values[0x6076, 0] * 1e-9 * build.turns * math.tau
+        self.communication_lost = False
+        self.state = DISABLED
+        self._brake_open = False
+        self._brake_at = math.inf
+        self.power_on()
+
+    def power_on(self) -> None:
+        """Start afresh. An incremental encoder counts from wherever the joint stands."""
+        self._enter(DISABLED)
+        self._word = 0
+        self._homed = self._build.switch is None
+        self._zero = self._build.zero if self._homed else self._rig.state.position[self._joint]
+        self._homing: str | None = None
+        self._mode_bits = 0
+
+    @property
+    def cyclic(self) -> bool:
+        """Whether it follows cyclic targets."""
+        return self.state == ENABLED and self._values[0x6061, 0] >= _POSITION
+
+    def slip(self, distance: float) -> None:
+        """Have the encoder miscount by a joint distance."""
+        self._zero -= distance
+
+    def measure(self) -> None:
+        """Bring the actual values in the dictionary up to date."""
+        rig, joint, values = self._rig, self._joint, self._values
+        status = self.state | 0x200 | self._homed << 15
+        values[0x6041, 0] = status | (0x1000 if self.cyclic else self._mode_bits)
+        values[0x6064, 0] = _signed32(round(self._count()))
+        values[0x606C, 0] = round(self._rpm())
+        torque = round(float(rig.state.torque[joint]) / self._torque_step)
+        values[0x6077, 0] = max(-32767, min(32767, torque))
+
+    def obey(self) -> None:
+        """Act on the controlword, the mode and the targets."""
+        values = self._values
+        word, before, self._word = values[0x6040, 0], self._word, values[0x6040, 0]
+        if values[0x6061, 0] != values[0x6060, 0]:
+            values[0x6061, 0] = values[0x6060, 0]
+            self._rest()
+        if self.state == FAULT and word & ~before & 0x80 and not self.communication_lost:
+            self._enter(DISABLED)
+            self._emergency(0)
+        for mask, value, leads in _COMMANDS:
+            if word & mask == value and self.state in leads:
+                self._enter(leads[self.state])
+                break
+        if self.state == ENABLED:
+            self._follow(started=bool(word & ~before & 0x10))
+
+    def fail(self, code: int, ramp: bool = True) -> None:
+        """Fault: after a quick stop if `ramp`, or else by losing torque at once."""
+        if self.state not in (FAULT, REACTING):
+            self._enter(REACTING if ramp and self.state in (ENABLED, QUICK_STOP) else FAULT)
+            self._emergency(code)
+
+    def tick(self, elapsed: float) -> None:
+        """Run the brake's delays, the ramps and the profiles."""
+        values, mode = self._values, self._values[0x6061, 0]
+        if self._rig.time >= self._brake_at:
+            self._brake_at = math.inf
+            self._rig.plant.brake(self._joint, not self._brake_open)
+            if self.state == REACTING and not self._brake_open:
+                self._enter(FAULT)
+            elif self.state == SWITCHED_ON:
+                self._drive(Mode.TORQUE, 0.0)
+        if self.state in (QUICK_STOP, REACTING):
+            self._ramp(0.0, values[0x6085, 0] * elapsed)
+            if self._speed == 0 and self.state == REACTING:
+                self._set_brake(opened=False)
+            elif self._speed == 0 and values[0x605A, 0] == 2:
+                self._enter(DISABLED)
+        elif self.state != ENABLED:
+            return
+        elif mode == _PROFILE_VELOCITY:
+            self._ramp(values[0x60FF, 0], values[0x6083, 0] * elapsed)
+        elif mode == _PROFILE_POSITION:
+            arrived = self._travel(values[0x6081, 0], elapsed)
+            self._mode_bits = arrived << 10 | (self._word & 0x10) << 8
+        elif mode == _HOMING:
+            self._home(elapsed)
+        positioning = self.state == ENABLED and mode in (_PROFILE_POSITION, _POSITION)
+        if positioning and abs(self._demand - self._count()) > values[0x6065, 0]:
+            self.fail(_FOLLOWING_ERROR)
+
+    def _enter(self, state: int) -> None:
+        before, self.state = self.state, state
+        self._homing = None
+        if state == ENABLED:
+            self._rest()
+            self._set_brake(opened=True)
+        elif state in (QUICK_STOP, REACTING):
+            self._speed = self._rpm()
+            self._ramp(self._speed, 0.0)
+        else:
+            self._set_brake(opened=False)
+            # Only "disable operation" holds the load until the brake has closed.
+            holds = (before, state) == (ENABLED, SWITCHED_ON)
+            self._drive(Mode.VELOCITY if holds else Mode.TORQUE, 0.0)
+
+    def _rest(self) -> None:
+        """Make the present position the goal of the profiles."""
+        self._demand = self._goal = self._count()
+        self._speed, self._mode_bits = 0.0, 0
+        if self.state == ENABLED:
+            self._go_to(self._demand)
+
+    def _set_brake(self, opened: bool) -> None:
+        if opened != self._brake_open and 24 in (self._values[0x3151, n] for n in (1, 2, 3)):
+            self._brake_open = opened
+            self._brake_at = self._rig.time + self._values[0x3158, 1 if opened else 2] / 1000
+        elif not opened and self.state == REACTING and self._brake_at == math.inf:
+            self._enter(FAULT)
+
+    def _follow(self, started: bool) -> None:
+        values, mode = self._values, self._values[0x6061, 0]
+        if mode == _TORQUE:
+            self._drive(Mode.TORQUE, (values[0x6071, 0] + values[0x60B2, 0]) * self._torque_step)
+        elif mode == _VELOCITY:
+            self._ramp(values[0x60FF, 0] + values[0x60B1, 0], math.inf)
+        elif mode == _POSITION:
+            if self._set_goal(values[0x607A, 0] + values[0x60B0, 0]):
+                self._go_to(self._goal)
+        elif mode == _PROFILE_POSITION and started:
+            self._set_goal(values[0x607A, 0] + (round(self._goal) if self._word & 0x40 else 0))
+        elif mode == _HOMING and started:
+            self._homing, self._mode_bits = "search", 0
+
+    def _set_goal(self, target: int) -> bool:
+        low, high = self._values[0x607D, 1], self._values[0x607D, 2]
+        if (low or high) and not low <= target <= high:
+            self.fail(_SOFTWARE_LIMIT)
+            return False
+        here = round(self._count())
+        self._goal = here + _signed32(target - here)
+        return True
+
+    def _home(self, elapsed: float) -> None:
+        values, method = self._values, self._values[0x6098, 0]
+        if self._homing == "search":
+            if method == 37:
+                self._homing = "clear"
+            elif method in _TOWARDS_SWITCH and self._build.switch is not None:
+                way = _TOWARDS_SWITCH[method]
+                switch = (self._build.switch - self._zero) * self._counts_per_unit
+                self._goal = self._demand + way * self._build.resolution
+                # The switch lies on the motor's negative side, so the other way never finds it.
+                if way < 0 and self._count() <= switch:
+                    self._homing, self._goal = "clear", switch + values[0x30B1, 0]
+            else:
+                self._homing, self._mode_bits = None, 0x2000
+        if self._homing and self._travel(values[0x6099, 1], elapsed) and self._homing == "clear":
+            self._zero += (self._goal - values[0x30B0, 0]) / self._counts_per_unit
+            self._demand = self._goal = values[0x30B0, 0]
+            self._homing, self._homed, self._mode_bits = None, True, 0x1400
+
+    def _travel(self, rpm: float, elapsed: float) -> bool:
+        """Move the demand towards the goal, and say whether it is there."""
+        step = min(rpm, self._values[0x6080, 0]) / 60 * self._build.resolution * elapsed
+        self._go_to(self._demand + max(-step, min(step, self._goal - self._demand)))
+        return abs(self._goal - self._demand) < 0.5
+
+    def _go_to(self, count: float) -> None:
+        self._demand = count
+        self._drive(Mode.POSITION, self._zero + count / self._counts_per_unit)
+
+    def _ramp(self, rpm: float, most_change: float) -> None:
+        top = self._values[0x6080, 0]
+        change = max(-top, min(top, rpm)) - self._speed
+        self._speed += max(-most_change, min(most_change, change))
+        self._drive(Mode.VELOCITY, self._speed / 60 / self._build.turns)
+
+    def _drive(self, mode: Mode, target: float) -> None:
+        newton_metres = self._values[0x3001, 2] * self._values[0x3001, 5] * 1e-9
+        limit = newton_metres * abs(self._build.turns) * math.tau
+        self._rig.plant.drive(self._joint, mode, target, limit)
+
+    def _count(self) -> float:
+        state, joint = self._rig.state, self._joint
+        position = float(state.position[joint]) + float(state.velocity[joint]) * self._rig.ahead
+        return (position - self._zero) * self._counts_per_unit
+
+    def _rpm(self) -> float:
+        return float(self._rig.state.velocity[self._joint]) * self._build.turns * 60

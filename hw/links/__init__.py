@@ -1,0 +1,1 @@
+"""Ways to a device: serial ports, TCP and CAN."""

@@ -1,0 +1,26 @@
+"""What the hardware side needs to know of a robot's mechanics."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from robots import Observation
+from robots.interface import Array
+
+GRAVITY = 9.81  # m/s^2, along the base frame's -z
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanics:
+    """The model's answers. A check whose answer is missing is left out.
+
+    Attributes:
+        start: Joint positions at which the scenario starts, (n,).
+        rotation: Given a force sensor's name and joint positions (n,), returns the rotation
+            (3, 3) from the frame that its wrench is stated in to the base frame.
+        holding_torque: The joint torques (n,) that keep the robot still under its own weight and
+            the forces in an observation.
+    """
+
+    start: Array | None = None
+    rotation: Callable[[str, Array], Array] | None = None
+    holding_torque: Callable[[Observation], Array] | None = None

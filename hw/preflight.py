@@ -1,0 +1,172 @@
+"""Everything between opening the devices and handing the robot to the loop."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from hw.robot import HardwareRobot
+from robots import Command, DeviceError, InputError, Mode, Observation
+from robots.interface import WRENCH, Array
+from robots.plausibility import Plausibility
+
+Confirm = Callable[[str, str], bool]
+"""Shows the operator a text, asks a question, and says whether they agreed."""
+
+_LISTEN_TIME = 0.3  # s
+_OLDEST = 0.1  # s
+_WEIGH_TIME = 0.4  # s, of which the last quarter counts
+_MODEL_ERROR = 0.25  # share of a joint's load that the model may be off by
+_STILL = 0.01  # share of its range that a joint may move while nothing should move it
+
+
+def bring_up(robot: HardwareRobot, confirm: Confirm) -> None:
+    """Check devices, units, sensors and pose, ask the operator, and weigh the robot.
+
+    Nothing is powered before the operator agrees. The robot is left with its drives off, ready
+    for `enable`; after any error it is closed.
+
+    Raises:
+        DeviceError: A check failed.
+        InputError: The operator declined, or the lab file does not fit what a device offers.
+    """
+    try:
+        findings = robot.open()
+        _refuse([f"{f.subject}: {f.text}" for f in findings if not f.ok])
+        _home(robot, confirm)
+        seen = _check(robot)
+        text = "\n".join(
+            [*(f"{f.subject}: {f.text}" for f in findings), "", *_summary(robot, seen)]
+        )
+        if not confirm(text, "Does the robot stand as listed, and is the emergency stop in reach?"):
+            raise InputError("not confirmed; no drive was enabled")
+        # The operator may have taken any time, and moved things.
+        seen = _check(robot)
+        if robot.mode is Mode.TORQUE:
+            _weigh(robot, seen.position)
+        robot.read()
+    except BaseException:
+        robot.close()
+        raise
+
+
+def _refuse(problems: list[str]) -> None:
+    if problems:
+        raise DeviceError("\n  ".join(["the robot is not fit to be enabled:", *problems]))
+
+
+def _home(robot: HardwareRobot, confirm: Confirm) -> None:
+    unhomed = [(driver, joint) for driver in robot.devices.movers for joint in driver.unhomed()]
+    if not unhomed:
+        return
+    names = ", ".join(joint for _, joint in unhomed)
+    text = f"{names} must be homed, and will move to their switches one after the other."
+    if not confirm(text, "Is the robot empty, with nobody strapped in or within its reach?"):
+        raise InputError("homing was not confirmed; no drive was enabled")
+
+    def cycle() -> None:
+        _refuse([fault.detail for fault in robot.read().faults])
+
+    cycle()
+    for driver, joint in unhomed:
+        driver.home(joint, cycle)
+
+
+def _check(robot: HardwareRobot) -> Observation:
+    """Listen to the unpowered robot, refuse what is amiss, and return the last observation."""
+    spec, checks = robot.spec, robot.lab.file.checks
+    for _ in range(5):  # What queued up while nobody was reading is old.
+        robot.read()
+    plausibility = Plausibility(spec)
+    seen = [robot.read() for _ in range(max(2, round(_LISTEN_TIME * spec.rate)))]
+    last = seen[-1]
+    _refuse([fault.detail for fault in last.faults])
+    ages = {"the drives": last.age} | {name: reading.age for name, reading in last.sensors.items()}
+    _refuse([f"no readings come from {name}" for name, age in ages.items() if age > _OLDEST])
+    problems = [fault.detail for fault in map(plausibility.check, seen) if fault][:1]
+    for sensor in spec.sensors:
+        samples = np.concatenate([each.sensors[sensor.name].samples for each in seen])
+        if sensor.units == WRENCH.units:
+            force = float(np.linalg.norm(samples[:, :3].mean(axis=0)))
+            if force > checks.resting_force:
+                problems.append(
+                    f"{sensor.name} reads {force:.0f} N at rest, over checks.resting_force = "
+                    f"{checks.resting_force:g}; check its zero and mount, and the straps"
+                )
+    _refuse([*problems, *_pose_problems(robot, last.position)])
+    return last
+
+
+def _pose_problems(robot: HardwareRobot, position: Array) -> Iterable[str]:
+    spec, checks, start = robot.spec, robot.lab.file.checks, robot.mechanics.start
+    for i, name in enumerate(spec.joints):
+        unit = "m" if spec.prismatic[i] else "rad"
+        tolerance = checks.slide_tolerance if spec.prismatic[i] else checks.pose_tolerance
+        reads = f"{name} reads {position[i]:.3f} {unit}"
+        remedy = "check its sign, gear_ratio and offset"
+        if not spec.lower[i] <= position[i] <= spec.upper[i]:
+            yield f"{reads}, outside {spec.lower[i]:.3f} to {spec.upper[i]:.3f}; {remedy}"
+        elif start is not None and abs(position[i] - start[i]) > tolerance:
+            yield f"{reads} and the scenario starts at {start[i]:.3f}; move it nearer, or {remedy}"
+
+
+def _summary(robot: HardwareRobot, seen: Observation) -> Iterable[str]:
+    spec = robot.spec
+    pose = [
+        f"{name} {value * 1e3:.0f} mm" if slides else f"{name} {np.degrees(value):.0f} deg"
+        for name, slides, value in zip(spec.joints, spec.prismatic, seen.position, strict=True)
+    ]
+    yield f"{spec.name}, {robot.mode} commands at {spec.rate:g} Hz"
+    yield "pose: " + ", ".join(pose)
+    for sensor in spec.sensors:
+        if sensor.units == WRENCH.units:
+            yield f"{sensor.name}: {np.linalg.norm(seen.sensors[sensor.name].samples[:, :3]):.1f} N"
+    for name, joint in robot.lab.joints.items():
+        if joint.acknowledge:
+            yield f"WARNING: {name} is acknowledged to run with {' and '.join(joint.acknowledge)}"
+    if not any(getattr(options, "buttons", False) for _, options in robot.lab.devices.values()):
+        yield "WARNING: no device reports an emergency stop to the software"
+    if robot.mode is Mode.TORQUE and not _can_weigh(robot):
+        yield "WARNING: the robot cannot be weighed, so wrong signs and ratios may go unseen"
+
+
+def _can_weigh(robot: HardwareRobot) -> bool:
+    holds = all(Mode.POSITION in driver.modes for driver in robot.devices.movers)
+    return holds and robot.mechanics.holding_torque is not None
+
+
+def _weigh(robot: HardwareRobot, position: Array) -> None:
+    """Have the drives hold still by themselves, and compare their torques with the model's.
+
+    A wrong sign or ratio does no harm to a drive that holds its present count. In torque mode it
+    would turn the support of the robot's weight into a push.
+    """
+    spec, holding_torque = robot.spec, robot.mechanics.holding_torque
+    if holding_torque is None or not _can_weigh(robot):
+        return
+    command = Command(Mode.POSITION, position)
+    robot.switch_on(command)
+    seen = []
+    for _ in range(max(4, round(_WEIGH_TIME * spec.rate))):
+        seen.append(robot.read())
+        moved = np.abs(seen[-1].position - position) > _STILL * (spec.upper - spec.lower)
+        _refuse(
+            [fault.detail for fault in seen[-1].faults]
+            + [f"{spec.joints[i]} gave way under its load" for i in np.flatnonzero(moved)]
+            + ["the drives fell silent"] * (seen[-1].age > _OLDEST)
+        )
+        robot.write(command)
+    if not robot.switch_off():
+        _refuse(["the drives did not confirm that they are off"])
+    settled = seen[-len(seen) // 4 :]
+    measured = np.mean([each.torque for each in settled], axis=0)
+    expected = np.mean([holding_torque(each) for each in settled], axis=0)
+    allowed = (
+        _MODEL_ERROR * np.abs(expected) + robot.lab.file.checks.weight_tolerance * spec.max_torque
+    )
+    _refuse(
+        [
+            f"{spec.joints[i]} holds {measured[i]:.1f} where the model expects {expected[i]:.1f} "
+            f"{'N' if spec.prismatic[i] else 'N m'}; check its sign and gear_ratio, and the payload"
+            for i in np.flatnonzero(np.abs(measured - expected) > allowed)
+        ]
+    )

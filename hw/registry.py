@@ -1,0 +1,23 @@
+"""The built-in devices. A new one is a driver, an emulator and a line here."""
+
+import pkgutil
+from typing import Any, NamedTuple
+
+
+class Device(NamedTuple):
+    """Where a device's two halves are, as `module:Class`. They load only when used."""
+
+    driver: str
+    emulator: str
+
+
+DEVICES = {
+    "cia402": Device("hw.drivers.cia402:Cia402", "hw.emulators.epos4:Epos4Drives"),
+    "netft": Device("hw.drivers.netft:NetFt", "hw.emulators.netft:NetFtBoxes"),
+    "board": Device("hw.drivers.board:Board", "hw.emulators.board:SensorBoard"),
+}
+
+
+def load(name: str, half: str) -> Any:
+    """Import the `driver` or the `emulator` class of a built-in device."""
+    return pkgutil.resolve_name(getattr(DEVICES[name], half))

@@ -1,0 +1,290 @@
+"""The hardware `Robot`: a lab's drivers behind the interface that the simulator has too."""
+
+import gc
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+import numpy as np
+
+from hw.channels import Channels, check_table
+from hw.clock import Clock, Pacer, RemoteClock
+from hw.devices import Devices, attempt
+from hw.driver import Finding, SensorDriver
+from hw.lab import Lab
+from hw.links.faulty import FaultyAdapter
+from hw.model import Mechanics
+from robots import (
+    Cause,
+    Command,
+    DeviceError,
+    Fault,
+    InputError,
+    Mode,
+    Observation,
+    Request,
+    Robot,
+    RobotSpec,
+)
+from robots.injection import Injection, Schedule
+
+_ANSWER_SHARE = 0.6  # of a cycle that it may spend waiting for the drives' answers
+_SWITCH_TIME = 2.0  # s for all drives to come on
+_HALT_TIME = 1.0  # s for all drives to report that they are off
+_HALTING = frozenset(
+    (
+        Cause.DRIVE_FAULT,
+        Cause.BUS_FAULT,
+        Cause.DEADLINE_MISS,
+        Cause.EMERGENCY_STOP,
+        Cause.NON_FINITE,
+    )
+)
+
+
+class HardwareRobot(Robot):
+    """Real or emulated devices. Building one touches nothing; `hw.bring_up` makes it ready.
+
+    Attributes:
+        spec: The robot's spec with the lab's limits.
+        lab: The part of the lab that this robot uses.
+        mechanics: What the model knows.
+        devices: Its buses and drivers.
+    """
+
+    def __init__(
+        self,
+        lab: Lab,
+        spec: RobotSpec,
+        mode: Mode,
+        mechanics: Mechanics | None = None,
+        faults: Iterable[Injection] = (),
+        clock: Clock | None = None,
+    ) -> None:
+        """Check that a lab can carry a run.
+
+        Args:
+            lab: The lab file.
+            spec: The robot, its sensors and the control rate.
+            mode: The commands that the run sends.
+            mechanics: For the checks before enabling, and the weight on force sensors.
+            faults: Faults to inject. Those of devices are left to the emulator.
+            clock: Time; by default the real one, or the emulator's if the lab file says so.
+        """
+        self.lab, self.spec = lab.fit(spec)
+        self.mode = mode
+        self.mechanics = mechanics or Mechanics()
+        for sensor in spec.sensors:
+            check_table(self.lab.sensors[sensor.name], sensor, self.mechanics)
+        self._schedule = Schedule(faults, spec)
+        self._exit = ExitStack()
+        port = lab.file.lock_step_port
+        self.clock = clock or (RemoteClock(port) if port else Clock())
+        try:
+            self.devices = Devices(self.lab, self.clock, spec.rate, frozenset({mode}))
+            self._refuse_unsafe()
+        except BaseException:
+            self.clock.close()
+            raise
+        self._exit.callback(self.clock.close)
+        self._exit.callback(self.devices.close)
+        joints = [self.lab.joints[name] for name in spec.joints]
+        self._scale = np.array([joint.scale for joint in joints])
+        self._offset = np.array([joint.offset for joint in joints])
+        self._rows = {d: [spec.joints.index(j) for j in d.motors] for d in self.devices.movers}
+        motors = {name: motor for d in self.devices.movers for name, motor in d.motors.items()}
+        self._motors = [motors[name] for name in spec.joints]
+        self._channels: dict[str, Channels] = {}
+        self._pacer = Pacer(self.clock, spec.rate)
+        self._position = self._velocity = np.zeros(len(joints))
+        self._stamps = np.full(len(joints), -np.inf)
+        self._faults: dict[Cause, Fault] = {}
+        self._live: Mode | None = None
+        self._running = self._halted = False
+        self._metrics: dict[str, float] | None = None
+        self._losses_before = 0
+
+    def _refuse_unsafe(self) -> None:
+        for driver in self.devices.movers:
+            name = driver.setup.name
+            if self.mode not in driver.modes & self.spec.modes:
+                accepted = ", ".join(sorted(driver.modes & self.spec.modes)) or "none"
+                raise InputError(
+                    f"the controller sends {self.mode} commands, and {name} accepts: {accepted}; "
+                    "choose a controller that fits"
+                )
+            # Any joint can come to carry the limb's weight, so all count as loaded.
+            for key, joint in driver.setup.joints.items():
+                for part, present in (("brake", joint.brake), ("watchdog", driver.watchdog)):
+                    if not present and f"no_{part}" not in joint.acknowledge:
+                        raise InputError(
+                            f"joints.{key} has no {part}, so a dead host could drop or push the "
+                            f"limb; give it one, or add 'no_{part}' to its `acknowledge` list"
+                        )
+        for bus in self.devices.buses:
+            fits, arithmetic = bus.budget()
+            if not fits:
+                raise InputError(f"bus {bus.name} cannot carry the run: {arithmetic}")
+
+    def open(self) -> list[Finding]:
+        """Open and identify the devices. If all is well, start their control cycle, unpowered."""
+        findings = self.devices.open()
+        if not all(finding.ok for finding in findings):
+            return findings
+        for sensor in self.spec.sensors:
+            table = self.lab.sensors[sensor.name]
+            driver = self.devices.drivers[table.device]
+            assert isinstance(driver, SensorDriver)
+            feed = driver.feeds[sensor.name]
+            self._channels[sensor.name] = Channels(feed, table, sensor, self.mechanics)
+        for bus in self.devices.buses:
+            if self._schedule.faults and bus.adapter is not None:
+                bus.adapter = FaultyAdapter(bus.adapter, self._schedule)
+        for each in self.devices.opened:
+            each.start()
+        return findings
+
+    def read(self) -> Observation:
+        if self._running and (stall := self._schedule.fires("host_stall")):
+            self.clock.sleep_until(self.clock.now() + stall.amount)
+        pacer, drivers = self._pacer, self.devices.opened
+        pacer.wait()
+        if self._running:
+            self._schedule.time = pacer.time
+            if pacer.run >= self.lab.file.checks.max_missed_cycles and not self._halted:
+                self._report(Cause.DEADLINE_MISS, f"the host missed {pacer.run} deadlines in a row")
+        until = self.clock.now() + _ANSWER_SHARE * pacer.period
+        for driver in drivers:
+            attempt(driver, driver.request)
+        requests: list[Request] = []
+        for driver in drivers:
+            attempt(driver, driver.collect, until)
+            requests += driver.requests
+            driver.requests.clear()
+        now = self.clock.now()
+        angle, torque, stamps = np.array(
+            [(m.position, m.torque, -np.inf if m.stamp is None else m.stamp) for m in self._motors]
+        ).T
+        position = angle / self._scale + self._offset
+        self._differentiate(position, stamps)
+        sensors = {name: each.read(now, position) for name, each in self._channels.items()}
+        faults = (*self.devices.faults(), *self._faults.values())
+        if self._live and any(fault.cause in _HALTING for fault in faults):
+            self.halt()
+        age = now - float(stamps.min())
+        return Observation(
+            pacer.time, position, self._velocity, torque * self._scale, age, sensors, faults,
+            tuple(requests),
+        )  # fmt: skip
+
+    def _differentiate(self, position: np.ndarray, stamps: np.ndarray) -> None:
+        """Update each joint's velocity from its last two readings, however far apart they were."""
+        new = stamps > self._stamps
+        if new.all():
+            self._velocity = (position - self._position) / (stamps - self._stamps)
+        else:
+            self._velocity = self._velocity.copy()
+            elapsed = stamps[new] - self._stamps[new]
+            self._velocity[new] = (position - self._position)[new] / elapsed
+        self._position, self._stamps = position, stamps
+
+    def enable(self, command: Command) -> None:
+        if command.mode is not self.mode:
+            raise InputError(f"this run was checked for {self.mode} commands, not {command.mode}")
+        # A full collection takes many cycles, and the recorder's thread would hold the
+        # interpreter for 5 ms at a time.
+        gc.collect()
+        gc.freeze()
+        self._exit.callback(gc.unfreeze)
+        self._exit.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(2e-4)
+        self.switch_on(command)
+        self._pacer.restart()
+        self._losses_before = self.devices.losses()
+        self._running = True
+
+    def switch_on(self, command: Command) -> None:
+        """Run cycles until all drives follow `command`, or stop them and raise `DeviceError`."""
+        if self._halted or self._live:
+            raise DeviceError("a robot is enabled only once; connect anew for another run")
+        for driver in self.devices.movers:
+            driver.prepare(command.mode)
+        requests: list[Request] = []
+        try:
+            observation = self.read()
+            give_up = self.clock.now() + _SWITCH_TIME
+            self._live = command.mode
+            for driver in self.devices.movers:
+                driver.enable()
+            while not observation.faults and not all(d.enabled for d in self.devices.movers):
+                if self.clock.now() > give_up:
+                    late = ", ".join(d.setup.name for d in self.devices.movers if not d.enabled)
+                    raise DeviceError(f"{late} did not come on; check the motors' supply and STO")
+                self.write(command)
+                observation = self.read()
+                requests += observation.requests
+            if observation.faults:
+                raise DeviceError(f"the drives were not enabled: {observation.faults[0].detail}")
+            self.write(command)
+        except BaseException:
+            self.halt()
+            raise
+        self.devices.opened[0].requests += requests  # A button pressed meanwhile still counts.
+
+    def switch_off(self) -> bool:
+        """Run cycles until the drives of a still or halted robot are off. Say whether all are."""
+        self._live = None
+        for driver in self.devices.movers:
+            attempt(driver, driver.disable)
+        give_up = self.clock.now() + _HALT_TIME
+        while not all(driver.halted for driver in self.devices.movers):
+            if self.clock.now() > give_up:
+                return False
+            self.read()
+        return True
+
+    def write(self, command: Command) -> None:
+        if self._live is None:
+            return
+        spec, values, limit = self.spec, command.values, self.spec.max_torque
+        if command.torque_limit is not None:
+            limit = np.minimum(limit, np.abs(command.torque_limit))
+        if command.mode is not self._live or not np.isfinite(values + limit).all():
+            self._report(Cause.NON_FINITE, f"the drives cannot follow {command.mode} {values}")
+            self.halt()
+            return
+        if command.mode is Mode.TORQUE:
+            targets = values.clip(-limit, limit) / self._scale
+        elif command.mode is Mode.VELOCITY:
+            targets = values.clip(-spec.max_speed, spec.max_speed) * self._scale
+        else:
+            targets = (values.clip(spec.lower, spec.upper) - self._offset) * self._scale
+        limits = limit / np.abs(self._scale)
+        for driver, rows in self._rows.items():
+            attempt(driver, driver.write, targets[rows].tolist(), limits[rows].tolist())
+
+    def cue(self, time: float) -> None:
+        for driver in self.devices.opened:
+            attempt(driver, driver.cue, time)
+
+    def halt(self) -> None:
+        self._halted = True
+        if self._live is not None:
+            self._live = None
+            for driver in self.devices.movers:
+                attempt(driver, driver.halt)
+
+    def metrics(self) -> dict[str, float]:
+        lost = self.devices.losses() - self._losses_before
+        return self._metrics or {**self._pacer.metrics(), "lost_frames": lost}
+
+    def close(self) -> None:
+        with self._exit:
+            self.halt()
+            if self._metrics is None:
+                self._metrics = self.metrics()
+                if self.devices.opened:
+                    self.switch_off()
+
+    def _report(self, cause: Cause, detail: str) -> None:
+        self._faults.setdefault(cause, Fault(cause, detail))

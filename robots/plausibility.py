@@ -1,0 +1,84 @@
+"""Readings that arrive on time and still cannot be true. The same checks serve both backends."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from robots.interface import Array, Cause, Fault, Observation, RobotSpec
+
+FROZEN_TIME = 0.1
+"""A force sensor or electrode whose reading does not change at all for this long is dead, s."""
+EMG_RAIL = 0.009
+"""Surface EMG does not stay beyond this, V. An amplifier with a floating input does."""
+
+_JUMP = 2.0  # times the way that a joint can go at its largest speed
+_FRESH = 0.02  # s; what is older is stale, which is another cause
+
+
+class Plausibility:
+    """Watches for a jumping encoder, a frozen force sensor, and an electrode that is off."""
+
+    def __init__(self, spec: RobotSpec, sensors: Collection[str] | None = None) -> None:
+        """Watch the joints, and the named sensors or else all."""
+        self._spec = spec
+        self._reach = _JUMP * spec.max_speed
+        self._before: Observation | None = None
+        watched = [s for s in spec.sensors if sensors is None or s.name in sensors]
+        self._forces = {
+            s.name: (b"", 0) for s in watched if all(unit in ("N", "N m") for unit in s.units)
+        }
+        self._window = max(2, round(FROZEN_TIME * spec.rate))
+        self._emg = [s for s in watched if all(c.startswith("emg.") for c in s.channels)]
+        self._blocks: dict[str, list[Array]] = {s.name: [] for s in self._emg}
+
+    def check(self, observation: Observation) -> Fault | None:
+        """Take each cycle's observation in turn, and return what is wrong with it."""
+        return self._jump(observation) or self._frozen(observation) or self._electrode(observation)
+
+    def _jump(self, now: Observation) -> Fault | None:
+        before, self._before = self._before, now
+        if before is None:
+            return None
+        elapsed = max(now.time - before.time, 1 / self._spec.rate) + before.age
+        step = np.abs(now.position - before.position)
+        jumped = step > self._reach * elapsed
+        if not jumped.any():
+            return None
+        i = int(jumped.argmax())
+        return Fault(
+            Cause.ENCODER_FAULT,
+            f"the encoder of {self._spec.joints[i]} jumped by {step[i]:.3g} "
+            f"{'m' if self._spec.prismatic[i] else 'rad'} in {elapsed * 1e3:.0f} ms",
+        )
+
+    def _frozen(self, now: Observation) -> Fault | None:
+        for name, (last, repeats) in self._forces.items():
+            reading = now.sensors[name]
+            if reading.age > _FRESH or not len(reading.samples):
+                continue
+            value = reading.samples[-1].tobytes()
+            repeats = repeats + 1 if value == last else 0
+            self._forces[name] = (value, repeats)
+            if repeats >= self._window:
+                return Fault(Cause.SENSOR_FAULT, f"{name} has been frozen for {FROZEN_TIME} s")
+        return None
+
+    def _electrode(self, now: Observation) -> Fault | None:
+        for sensor in self._emg:
+            blocks = self._blocks[sensor.name]
+            blocks.append(now.sensors[sensor.name].samples)
+            if len(blocks) < self._window:
+                continue
+            samples = np.concatenate(blocks)
+            blocks.clear()
+            if len(samples) < 0.5 * FROZEN_TIME * (sensor.rate or 0) or not len(samples):
+                continue
+            flat = samples.min(axis=0) == samples.max(axis=0)
+            railed = (np.abs(samples) >= EMG_RAIL).mean(axis=0) > 0.5
+            for i in np.flatnonzero(flat | railed):
+                if flat[i] or sensor.units[i] == "V":
+                    how = "flat" if flat[i] else "at its amplifier's limit"
+                    return Fault(
+                        Cause.SENSOR_FAULT, f"{sensor.channels[i]} is {how}: an electrode is off"
+                    )
+        return None

@@ -1,0 +1,142 @@
+"""A tiny plant of separate rigid joints, and a host wired to its emulated devices in lock-step."""
+
+import math
+from contextlib import ExitStack
+
+import numpy as np
+
+from hw import HardwareRobot, Lab, Mechanics, bring_up
+from hw.clock import LockStepClock
+from hw.emulators.rig import Rig
+from hw.emulators.settings import EmulatorSettings
+from robots import Command, Mode, PlantState, RobotSpec, SensorSpec
+from robots.injection import Injection
+from robots.interface import WRENCH
+from robots.settings import merge
+
+EMG = SensorSpec("emg", ("emg.biceps", "emg.triceps"), ("V", "V"), 1000.0)
+ANGLE = SensorSpec("angle", ("angle.elbow",), ("rad",))
+START = np.array([0.2, -0.5, 0.1])
+LOAD = np.array([0.0, 20.0, 150.0])
+PUSH = np.array([3.0, -2.0, 12.0, 0.2, -0.1, 0.3])
+MASS = np.array([1.0, 2.0, 30.0])
+
+
+def toy_spec(rate=250.0, sensors=(WRENCH, EMG, ANGLE)):
+    return RobotSpec(
+        name="toy",
+        joints=("a", "b", "leg"),
+        prismatic=(False, False, True),
+        modes=frozenset(Mode),
+        rate=rate,
+        lower=np.array([-3.0, -3.0, 0.0]),
+        upper=np.array([3.0, 3.0, 0.3]),
+        max_speed=np.array([2.0, 2.0, 0.2]),
+        max_torque=np.array([40.0, 80.0, 600.0]),
+        max_torque_rate=np.full(3, 1e4),
+        sensors=sensors,
+    )
+
+
+def rotation(_sensor, position):
+    c, s = math.cos(position[1]), math.sin(position[1])
+    return np.array([[c, 0, s], [0, 1, 0], [-s, 0, c]])
+
+
+MECHANICS = Mechanics(START, rotation, lambda _: LOAD)
+
+
+def emg_at(index):
+    return 1e-3 * np.column_stack([np.sin(0.7 * index), np.cos(0.3 * index)])
+
+
+class ToyPlant:
+    """Each joint is a mass under a constant load."""
+
+    def __init__(self, spec):
+        self.spec = spec
+        self.position, self.velocity, self.torque = START.copy(), np.zeros(3), np.zeros(3)
+        self.braked = [True] * 3
+        self.motors = [(Mode.TORQUE, 0.0, 0.0)] * 3
+        self.clock = None
+        self._steps = self._sensed = 0
+        self._random = np.random.default_rng(0)
+
+    def drive(self, joint, mode, target, torque_limit):
+        self.motors[joint] = (mode, target, torque_limit)
+
+    def brake(self, joint, closed):
+        self.braked[joint] = closed
+
+    def cue(self, time):
+        self.clock = time
+
+    def advance(self, duration):
+        for _ in range(round(duration * 1000)):
+            self._steps += 1
+            for i, (mode, target, limit) in enumerate(self.motors):
+                q, v, torque = self.position[i], self.velocity[i], target
+                if mode is Mode.POSITION:
+                    torque = LOAD[i] + MASS[i] * (1e4 * (target - q) - 200 * v)
+                elif mode is Mode.VELOCITY:
+                    torque = LOAD[i] + MASS[i] * 200 * (target - v)
+                self.torque[i] = torque = max(-limit, min(limit, torque))
+                v = 0.0 if self.braked[i] else v + (torque - LOAD[i]) / MASS[i] * 1e-3
+                self.position[i], self.velocity[i] = q + v * 1e-3, v
+
+    def sense(self):
+        index, self._sensed = np.arange(self._sensed, self._steps), self._steps
+        sensors = {
+            "wrench": PUSH + self._random.normal(0, 1e-3, (1, 6)),
+            "emg": emg_at(index),
+            "angle": np.array([[1.25]]),
+        }
+        return PlantState(self.position.copy(), self.velocity.copy(), self.torque.copy(), sensors)
+
+
+class Bench(ExitStack):
+    """An emulated rig, and hosts that connect to it."""
+
+    def __init__(self, faults=(), spec=None, **emulator):
+        super().__init__()
+        self.spec = spec or toy_spec()
+        self.faults = [Injection.parse(fault) for fault in faults]
+        self.plant = ToyPlant(self.spec)
+        self.rig = Rig(self.plant, EmulatorSettings(**emulator), self.faults, MECHANICS)
+        self.callback(self.rig.close)
+        self.clock = LockStepClock(self.rig.step_to)
+        self.nodes = self.rig.emulators["cia402"].nodes
+
+    def lab(self, changes=None):
+        return Lab.parse(merge(self.rig.lab(), changes or {}))
+
+    def robot(self, mode=Mode.TORQUE, changes=None, mechanics=MECHANICS):
+        lab = self.lab(changes)
+        robot = HardwareRobot(lab, self.spec, mode, mechanics, self.faults, self.clock)
+        return self.enter_context(robot)
+
+    def connect(self, mode=Mode.TORQUE, changes=None, mechanics=MECHANICS):
+        robot = self.robot(mode, changes, mechanics)
+        bring_up(robot, lambda *_: True)
+        return robot
+
+    def running(self, changes=None):
+        """Return a robot that is enabled in torque mode."""
+        robot = self.connect(changes=changes)
+        robot.enable(Command(Mode.TORQUE, LOAD))
+        return robot
+
+    def wait(self, seconds):
+        self.clock.sleep_until(self.clock.now() + seconds)
+
+
+def servo(robot, seconds, goal=START):
+    """Close a position loop over the wire, and return what was seen."""
+    seen = []
+    for cycle in range(round(seconds * robot.spec.rate)):
+        now = robot.read()
+        seen.append(now)
+        torque = LOAD + MASS * (100 * (goal - now.position) - 20 * now.velocity)
+        robot.write(Command(Mode.TORQUE, torque))
+        robot.cue(cycle / robot.spec.rate)
+    return seen
