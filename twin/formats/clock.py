@@ -77,6 +77,8 @@ def describe(timing: Timing, times: Array, lines: NDArray[np.int64] | None) -> l
 
 def count_times(counter: Array, modulus: int, rate: float) -> Array:
     """Return times in s from a packet counter that wraps, so that lost packets leave gaps."""
+    if not np.isfinite(counter).all():
+        return counter  # for the caller to refuse, as it does any time that is missing
     steps = np.diff(counter) % modulus
     usual = max(float(np.median(steps)), 1.0) if len(steps) else 1.0
     ticks = np.fmax(np.round(steps / usual), 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from twin.formats.readers.plain import split_groups
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import looks_numeric, read_numbers, stated_number
+from twin.formats.tables.numbers import looks_numeric, numeric_titles, read_numbers, stated_number
 from twin.formats.tables.text import Table
 from twin.formats.units import split_title
 
@@ -26,15 +26,17 @@ def read_emgworks(table: Table, options: Options) -> Source | None:
     header = next((r for r in table.head if re.fullmatch(r"(?i)x ?\[s\]", r.cells[0])), None)
     if not stated or header is None:
         return None
-    titles = dict(enumerate(header.cells))
-    body = read_numbers(table, header.line + 1, titles, len(titles), progress=options.progress)
+    titles = numeric_titles(table, header, 1)
+    body = read_numbers(
+        table, header.line + 1, titles, len(header.cells), progress=options.progress
+    )
     clocks = [c for c, title in titles.items() if title.casefold() == titles[0].casefold()]
     groups, miscounted = [], []
     for column in sorted(titles.keys() - set(clocks)):
         label, unit = split_title(titles[column])
         line, match = stated.get(label.casefold(), (0, None))
         signal = Signal(label, (match and match[4]) or unit, body.columns[column])
-        for group in split_groups(table, body, {column: signal}, [*clocks, len(titles)]):
+        for group in split_groups(table, body, {column: signal}, [*clocks, len(header.cells)]):
             if match:
                 group.rate = stated_number(table, line, match[2], "the sampling frequency")
                 _drop_padding(group, int(match[3]))

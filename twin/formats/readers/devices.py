@@ -8,7 +8,7 @@ import numpy as np
 from twin.formats.clock import count_times
 from twin.formats.readers import plain
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import read_numbers, stated_number
+from twin.formats.tables.numbers import numeric_titles, read_numbers, stated_number
 from twin.formats.tables.text import Row, Table
 from twin.formats.units import COUNTS
 
@@ -49,8 +49,10 @@ def read_bts(table: Table, options: Options) -> Source | None:
     kind, unit, frames = (
         stated.get(key, Row(0, [])).cell(1) for key in ("type", "measure unit", "frames")
     )
-    titles = dict(enumerate(header.cells))
-    body = read_numbers(table, header.line + 1, titles, len(titles), progress=options.progress)
+    titles = numeric_titles(table, header, 2)
+    body = read_numbers(
+        table, header.line + 1, titles, len(header.cells), progress=options.progress
+    )
     check_count(table, frames, len(body.lines))
     signals = [
         Signal(titles[c], unit or None, values, "emg" if "emg" in kind.casefold() else None)
@@ -101,9 +103,9 @@ def read_openbci(table: Table, options: Options) -> Source | None:
     titles = {c: header.cells[c] for c in (0, *kinds, *stamps)}
     width = len(header.cells)
     body = read_numbers(table, header.line + 1, titles, width, progress=options.progress)
-    counter = np.nan_to_num(body.columns[0], posinf=0, neginf=0)
+    counter = body.columns[0]
     # A Cyton counts to 255, a Ganglion to 200.
-    times = count_times(counter, 256 if counter.max() > 200 else int(counter.max()) + 1, rate)
+    times = count_times(counter, 201 if counter.max() == 200 else 256, rate)
     for column in stamps:
         host = body.columns[column] / (1000 if body.columns[column][0] > 1e11 else 1)
         slips = np.diff(host) - np.diff(times)

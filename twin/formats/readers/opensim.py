@@ -4,7 +4,7 @@ import re
 
 from twin.formats.readers.devices import check_count
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import read_numbers
+from twin.formats.tables.numbers import numeric_titles, read_numbers
 from twin.formats.tables.text import Table
 from twin.formats.units import split_title
 
@@ -38,14 +38,16 @@ def read(table: Table, options: Options) -> Source | None:
     )
     angle = {"yes": "deg", "no": "rad"}.get(degrees)
     header = head[end + 1]
-    titles = dict(enumerate(header.cells))
-    body = read_numbers(table, header.line + 1, titles, len(titles), progress=options.progress)
+    titles = numeric_titles(table, header, 1)
+    body = read_numbers(
+        table, header.line + 1, titles, len(header.cells), progress=options.progress
+    )
     check_count(table, stated.get("nrows", ""), len(body.lines))
     signals = []
-    for column in range(1, len(titles)):
+    for column in list(titles)[1:]:
         name, unit = split_title(stated.get(f"channel{column}", ""))
         if unit is None:
-            unit = _unit(titles[column].casefold(), angle, coordinates)
+            unit = _unit(titles[column].casefold().replace(" ", "_"), angle, coordinates)
         signals.append(Signal(titles[column], unit, body.columns[column], name=name or None))
     if not all(signal.name for signal in signals):
         table.notes.append(

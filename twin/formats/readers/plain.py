@@ -12,11 +12,13 @@ from twin.formats.source import Group, Options, Signal, Source, listed
 from twin.formats.tables.numbers import (
     MISSING,
     Body,
+    is_comment,
     looks_numeric,
     parse_clock,
     parse_number,
     read_numbers,
     stated_number,
+    text_columns,
 )
 from twin.formats.tables.text import Row, Table, from_text
 from twin.formats.units import split_title, to_si
@@ -57,7 +59,7 @@ def read(
     labels, units = _titles(table, above, data)
     clocks = _time_columns(table, labels, units, data, options)
     stamps = [c for c in clocks if _is_clock(data[0].cell(c))]
-    text = _text_columns(data) - set(stamps)
+    text = text_columns(data) - set(stamps)
     if skipped := [labels[c] for c in sorted(text) if c < len(labels)]:
         table.notes.append(f"columns of text are left out: {listed(skipped)}")
     titles = {
@@ -132,16 +134,6 @@ def _is_row_number(label: str, values: np.ndarray) -> bool:
     return label == "column 1" and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
 
-def _text_columns(rows: Sequence[Row]) -> set[int]:
-    text = set()
-    rows = rows[:: len(rows) // 100 + 1]
-    for column in range(max(len(row.cells) for row in rows)):
-        cells = [c for row in rows if (c := row.cell(column)).casefold() not in MISSING]
-        if 2 * sum(map(looks_numeric, cells)) < len(cells):
-            text.add(column)
-    return text
-
-
 def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
     """Part the rows above the data from the first rows of data."""
     head = table.head
@@ -149,7 +141,7 @@ def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
     if not last:
         raise table.error(head[-1].line, "no rows of numbers; export the file again as a table")
     last = last[len(last) // 2 :]
-    text, width = _text_columns(last), min(len(row.cells) for row in last)
+    text, width = text_columns(last), min(len(row.cells) for row in last)
 
     def is_data(row: Row) -> bool:
         cells = [
@@ -164,7 +156,7 @@ def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
 
     start = next((i for i, row in enumerate(head) if is_data(row)), head.index(last[0]))
     # A spoilt first row of data must fail as data, not pass for a title.
-    while start and not is_header(head[start - 1]) and not head[start - 1].cells[0].startswith("#"):
+    while start and not is_header(head[start - 1]) and not is_comment(head[start - 1]):
         start -= 1
     return head[:start], head[start:]
 
@@ -172,7 +164,7 @@ def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
 def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str], list[str | None]]:
     """Return each column's label and unit."""
     width = len(data[0].cells)
-    if above and len(above[-1].cells) == 1 < width and above[-1].cells[0].startswith("#"):
+    if above and len(above[-1].cells) == 1 < width and is_comment(above[-1]):
         above = []  # only comments stand above the data
     if not above:
         width = max(len(row.cells) for row in data)
@@ -187,12 +179,16 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     for column, cell in enumerate(header.cells):
         cell = re.sub(r"^[#%]\s*(?=\w)", "", cell) if column == 0 else cell
         label, unit = split_title(from_text(cell))
-        if unit and below.cell(column) and to_si(unit) != to_si(below.cell(column)):
+        if (
+            unit
+            and below.cell(column) not in ("", "-")
+            and to_si(unit) != to_si(below.cell(column))
+        ):
             raise table.error(
                 below.line, f"'{cell}' has the unit '{below.cell(column)}' here; keep one of them"
             )
         labels.append(label or f"column {column + 1}")
-        units.append(below.cell(column) or unit)
+        units.append((below.cell(column) or None) if unit is None else unit)
     return labels, units
 
 

@@ -6,16 +6,17 @@ from itertools import islice
 import numpy as np
 
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import read_numbers, stated_number
+from twin.formats.tables.numbers import numeric_titles, read_numbers, stated_number
 from twin.formats.tables.text import Row, Table
 
+_CLOCK = ["frame", "sub frame"]
 _SECTION = re.compile(r'(?i)"?(devices|trajectories|joints|segments|model outputs|events)\W*$')
 
 
 def read(table: Table, options: Options) -> Source | None:
     """Read every section. Frame 1 is at time 0."""
     if not any(map(_SECTION.match, table.lines)) or not any(
-        [cell.casefold() for cell in row.cells[:2]] == ["frame", "sub frame"] for row in table.head
+        [cell.casefold() for cell in row.cells[:2]] == _CLOCK for row in table.head
     ):
         return None
     with table.open() as file:
@@ -34,12 +35,12 @@ def read(table: Table, options: Options) -> Source | None:
 
 def _section(table: Table, rows: list[Row], stop: int | None, options: Options) -> Group:
     title, stated, owners, header, units, data = rows
-    if header.cells[0].casefold() != "frame":
+    if [cell.casefold() for cell in header.cells[:2]] != _CLOCK:
         raise table.error(header.line, "Frame, Sub Frame should start this row; export it again")
     if units.cells[0]:
         units, data = Row(0, []), units  # the row of units is blank
     rate = stated_number(table, stated.line, stated.cells[0], "the rate")
-    titles = {c: cell for c, cell in enumerate(header.cells) if cell}
+    titles = numeric_titles(table, header, 2, data.line)
     body = read_numbers(
         table, data.line, titles, len(header.cells), stop=stop, progress=options.progress
     )

@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -15,6 +15,7 @@ from pyarrow import csv
 
 from robots.errors import InputError
 from robots.interface import Array
+from twin.formats.source import listed
 from twin.formats.tables.text import Row, Table
 from twin.formats.units import to_si
 
@@ -50,10 +51,40 @@ class Body:
     lines: NDArray[np.int64]
 
 
+def is_comment(row: Row) -> bool:
+    """Tell whether a row starts with `%` or `#`, other than as `#N/A` or `#DIV/0!` does."""
+    return bool(re.match(r"%|#(?![A-Z/0]+[!?]|N/A|##+$)", row.cells[0]))
+
+
 def looks_numeric(cell: str) -> bool:
     """Tell whether a cell was meant as a number, even if it cannot be read as one."""
     match = _LOOSE.fullmatch(cell)
     return bool(match and to_si(match[1])) or cell.casefold().lstrip("+-") in ("inf", "infinity")
+
+
+def text_columns(rows: Sequence[Row]) -> set[int]:
+    """Return the columns in which most of what is written is no number."""
+    text = set()
+    rows = rows[:: len(rows) // 100 + 1]
+    for column in range(max((len(row.cells) for row in rows), default=0)):
+        cells = [c for row in rows if (c := row.cell(column)).casefold() not in MISSING]
+        if 2 * sum(map(looks_numeric, cells)) < len(cells):
+            text.add(column)
+    return text
+
+
+def numeric_titles(
+    table: Table, header: Row, keep: int, first: int | None = None
+) -> dict[int, str]:
+    """Return a header's titles by column, less those of text columns after the first `keep`.
+
+    The data begin at line `first`, by default right below the header.
+    """
+    text = text_columns(list(islice(table.rows(first or header.line + 1), 5)))
+    titles = {c: t for c, t in enumerate(header.cells) if c < keep or (t and c not in text)}
+    if skipped := [t for c, t in enumerate(header.cells) if t and c not in titles]:
+        table.notes.append(f"columns of text are left out: {listed(skipped)}")
+    return titles
 
 
 def parse_number(cell: str, decimal: str) -> float:
@@ -227,8 +258,8 @@ def _carefully(
     decimal = table.decimal or "."
     values, filled, lines = [], [], []
     for row in table.split(chunk, line):
-        if re.match(r"%|#(?![A-Z/0]+[!?]|N/A|#)", row.cells[0]):
-            continue  # a comment, which `#DIV/0!` is not
+        if is_comment(row):
+            continue
         if width is not None and len(row.cells) > width:
             raise table.error(
                 row.line,

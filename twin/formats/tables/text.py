@@ -90,8 +90,9 @@ class Table:
         with self.open() as file:
             sample = file.read(SAMPLE_BYTES)
         if "\0" in sample[:4096]:
-            raise InputError(
-                f"{path} is neither text nor C3D, EDF, XDF or Parquet; export it as CSV"
+            raise self.error(
+                sample.count("\n", 0, sample.index("\0")) + 1,
+                "a NUL byte, so this is neither text nor C3D, EDF, XDF or Parquet; save it as CSV",
             )
         self.lines = sample.split("\n", _HEAD_LINES)[:_HEAD_LINES]
         self.separator = self._find_separator()
@@ -188,8 +189,10 @@ class Table:
             line = len(sample[: error.start + 1].splitlines())
             if b"\0" in sample[:4096] and encoding == "utf-8":
                 return "latin-1"  # no text at all, which the caller says
+            mixed = re.search("[\x80-\u024f]", sample.decode(errors="ignore"))
             # Western text has its accents one or two at a time; other scripts come in runs.
-            if marked or given or re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+            foreign = re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample)
+            if marked or given or mixed or foreign:
                 raise self.error(
                     line,
                     f"this is not {encoding} text, and its code page cannot be told; save it as "
