@@ -12,9 +12,9 @@ from robots.plausibility import Plausibility
 Confirm = Callable[[str, str], bool]
 """Shows the operator a text, asks a question, and says whether they agreed."""
 
-_LISTEN_TIME = 0.3  # s
+_LISTEN_TIME = 0.15  # s; longer than a sensor takes to count as frozen
 _OLDEST = 0.1  # s
-_WEIGH_TIME = 0.4  # s, of which the last quarter counts
+_WEIGH_TIME = 0.3  # s, of which the last quarter counts
 _MODEL_ERROR = 0.25  # share of a joint's load that the model may be off by
 _STILL = 0.01  # share of its range that a joint may move while nothing should move it
 

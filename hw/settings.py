@@ -3,7 +3,7 @@
 import math
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from robots import Settings
 
@@ -34,7 +34,7 @@ class JointSettings(Settings):
     """Motor turns per turn of the joint, or of its screw."""
     lead: float | None = Field(default=None, ge=1e-6)
     """A sliding joint's travel per turn of its screw, m."""
-    sign: Literal[1, -1]
+    sign: int
     """1 if the motor counts up as the joint's position grows, else -1."""
     offset: float = Field(ge=-1e9, le=1e9)
     """The joint's position where the motor's count is zero."""
@@ -50,6 +50,13 @@ class JointSettings(Settings):
     """Whether the drive closes a holding brake when it switches off."""
     acknowledge: tuple[Literal["no_brake", "no_watchdog"], ...] = ()
     """The safeguards that this joint lacks, and that you accept to run without."""
+
+    @field_validator("sign")
+    @classmethod
+    def _is_a_sign(cls, sign: int) -> int:
+        if abs(sign) != 1:
+            raise ValueError("should be 1 or -1")
+        return sign
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

@@ -1,16 +1,18 @@
 """A sensor board's firmware, written from docs/serial-protocol.md."""
 
 import binascii
+import math
 import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from hw.emulators.rig import TICK, Emulator, Rig
+from hw.emulators.rig import Emulator, Rig
 from robots import SensorSpec
 
 _BUTTON_PERIOD = 0.02  # s
+_POLL_RATE = 500.0  # Hz, for sensors that have no rate of their own
 # Full scale and bytes of the converter behind each unit.
 _CONVERTERS = {"V": (0.0125, 2), "N": (1000.0, 4), "N m": (100.0, 4), "rad": (6.5536, 2)}
 _ANY_CONVERTER = (2000.0, 4)
@@ -37,7 +39,7 @@ class SensorBoard(Emulator):
             )
             width = max(widths)
             steps = (np.array(ranges) / _FULL_COUNT[width]).astype("<f4")
-            self._converters.append((width, steps, 1 / steps.astype(float)))
+            self._converters.append((width, steps.tolist()))
         self._counts = [0] * len(sensors)
         self._inbox = self._outbox = b""
         self._sequence = 0
@@ -92,34 +94,37 @@ class SensorBoard(Emulator):
     def _describe(self, _: bytes) -> None:
         self.send(0x81, bytes([1, len(self.sensors)]) + b"rehab-twin emulator")
         for number, sensor in enumerate(self.sensors):
-            width, steps, _inverse = self._converters[number]
+            width, steps = self._converters[number]
             pairs = zip(sensor.channels, sensor.units, strict=True)
             text = "\0".join([sensor.name, *(word for pair in pairs for word in pair)])
-            head = struct.pack("<BBBf", number, width, len(steps), sensor.rate or 1 / TICK)
-            self.send(0x82, head + steps.tobytes() + text.encode())
+            head = struct.pack("<BBBf", number, width, len(steps), sensor.rate or _POLL_RATE)
+            self.send(0x82, head + struct.pack(f"<{len(steps)}f", *steps) + text.encode())
 
     def _cue(self, payload: bytes) -> None:
         if len(payload) == 8:
             self.rig.cue(int.from_bytes(payload, "little", signed=True) * 1e-6)
 
     def _sample(self, number: int, sensor: SensorSpec) -> None:
-        faults, samples = self.rig.faults, self.rig.state.sensors[sensor.name]
+        faults, rows = self.rig.faults, self.rig.state.sensors[sensor.name].tolist()
         index = self._counts[number]
-        self._counts[number] = (index + len(samples)) % 2**32
-        if not len(samples) or faults.active("silent_sensor", sensor.name):
+        if sensor.rate is None:
+            rows *= math.floor(self.rig.time * _POLL_RATE + 1e-6) - index
+        self._counts[number] += len(rows)
+        if not rows or faults.active("silent_sensor", sensor.name):
             return
-        width, _, inverse = self._converters[number]
+        width, steps = self._converters[number]
         full = _FULL_COUNT[width]
-        counts = np.rint(samples * inverse)
-        if faults.active("saturated_sensor", sensor.name):
-            counts[:] = full
-        clipped = not np.abs(counts).max() < full
-        if clipped:
-            counts = np.nan_to_num(counts).clip(-full, full)
-            # A spike of EMG may touch the rail; it is an overload only if it stays there.
-            clipped = sensor.rate is None or bool(faults.active("saturated_sensor", sensor.name))
-        head = struct.pack("<BBI", number, clipped, index)
-        self.send(0x83, head + counts.astype(f"<i{width}").tobytes())
+        counts = [value / step for row in rows for value, step in zip(row, steps, strict=True)]
+        overloaded = faults.active("saturated_sensor", sensor.name) is not None
+        if overloaded or not all(-full < count < full for count in counts):
+            counts = [
+                count if -full < count < full and not overloaded else math.copysign(full, count)
+                for count in counts
+            ]
+            # A spike of EMG may touch the rail; on any other sensor that is an overload.
+            overloaded = overloaded or sensor.rate is None
+        layout = f"<BBI{len(counts)}{'h' if width == 2 else 'i'}"
+        self.send(0x83, struct.pack(layout, number, overloaded, index % 2**32, *map(round, counts)))
 
     def _buttons(self) -> None:
         faults = self.rig.faults

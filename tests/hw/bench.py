@@ -120,10 +120,12 @@ class Bench(ExitStack):
         bring_up(robot, lambda *_: True)
         return robot
 
-    def running(self, changes=None):
-        """Return a robot that is enabled in torque mode."""
-        robot = self.connect(changes=changes)
-        robot.enable(Command(Mode.TORQUE, LOAD))
+    def running(self, changes=None, mode=Mode.TORQUE):
+        """Return an enabled robot, without the time that the checks take."""
+        robot = self.robot(mode, changes)
+        assert all(finding.ok for finding in robot.open())
+        still = {Mode.TORQUE: LOAD, Mode.POSITION: START, Mode.VELOCITY: np.zeros(3)}[mode]
+        robot.enable(Command(mode, still))
         return robot
 
     def wait(self, seconds):

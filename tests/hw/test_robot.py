@@ -55,8 +55,7 @@ def test_the_brakes_open_only_on_a_motor_that_carries_its_load(bench):
 
 
 def test_position_mode_follows_and_obeys_a_torque_limit(bench):
-    robot = bench.connect(Mode.POSITION)
-    robot.enable(Command(Mode.POSITION, START))
+    robot = bench.running(mode=Mode.POSITION)
     for share in np.linspace(0, 1, 100).tolist() + [1] * 30:
         seen = robot.read()
         robot.write(Command(Mode.POSITION, START + share * (GOAL - START), LOAD + 30))
@@ -68,8 +67,7 @@ def test_position_mode_follows_and_obeys_a_torque_limit(bench):
 
 
 def test_velocity_mode_follows(bench):
-    robot, speed = bench.connect(Mode.VELOCITY), np.array([0.3, -0.2, 0.02])
-    robot.enable(Command(Mode.VELOCITY, np.zeros(3)))
+    robot, speed = bench.running(mode=Mode.VELOCITY), np.array([0.3, -0.2, 0.02])
     for _ in range(40):
         seen = robot.read()
         robot.write(Command(Mode.VELOCITY, speed))
