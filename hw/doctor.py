@@ -9,7 +9,6 @@ from hw.clock import Clock, Pacer, RemoteClock
 from hw.devices import Devices, attempt
 from hw.driver import Finding, JointDriver, SensorDriver
 from hw.lab import Lab
-from robots import Mode
 
 
 @dataclass
@@ -35,14 +34,12 @@ class Diagnosis:
         return all(finding.ok for finding in self.findings)
 
 
-def diagnose(
-    lab: Lab, rate: float, mode: Mode, duration: float, clock: Clock | None = None
-) -> Diagnosis:
+def diagnose(lab: Lab, rate: float, duration: float, clock: Clock | None = None) -> Diagnosis:
     """Open every device, listen for `duration` s, and time an idle loop at `rate` Hz."""
     port = lab.file.lock_step_port
     with (
         closing(clock or (RemoteClock(port) if port else Clock())) as clock,
-        closing(Devices(lab, clock, rate, frozenset({mode}))) as devices,
+        closing(Devices(lab, clock, rate, frozenset())) as devices,
     ):
         result = Diagnosis(devices.open())
         heard = [bus.bits_heard for bus in devices.buses]
@@ -50,9 +47,9 @@ def diagnose(
         for bus, before in zip(devices.buses, heard, strict=True):
             fits, arithmetic = bus.budget()
             traffic = (bus.bits_heard - before) / elapsed / bus.settings.bitrate
-            result.findings.append(Finding(bus.name, f"a run's load: {arithmetic}", fits))
+            result.findings.append(Finding(bus.name, f"load in torque mode: {arithmetic}", fits))
             if bus.adapter is not None:
-                result.findings.append(Finding(bus.name, f"other traffic now: {traffic:.1%}"))
+                result.findings.append(Finding(bus.name, f"traffic heard now: {traffic:.1%}"))
         _read_sensors(devices, elapsed, result)
         for driver in devices.opened:
             if isinstance(driver, JointDriver):

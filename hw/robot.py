@@ -1,6 +1,7 @@
 """The hardware `Robot`: a lab's drivers behind the interface that the simulator has too."""
 
 import gc
+import math
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -27,8 +28,10 @@ from robots import (
     RobotSpec,
 )
 from robots.injection import Injection, Schedule
+from robots.interface import Array
 
 _ANSWER_SHARE = 0.6  # of a cycle that it may spend waiting for the drives' answers
+_IDLE_PATIENCE = 0.05  # s that it may wait while nothing is powered
 _SWITCH_TIME = 2.0  # s for all drives to come on
 _HALT_TIME = 1.0  # s for all drives to report that they are off
 _HALTING = frozenset(
@@ -153,7 +156,8 @@ class HardwareRobot(Robot):
             self._schedule.time = pacer.time
             if pacer.run >= self.lab.file.checks.max_missed_cycles and not self._halted:
                 self._report(Cause.DEADLINE_MISS, f"the host missed {pacer.run} deadlines in a row")
-        until = self.clock.now() + _ANSWER_SHARE * pacer.period
+        idle = not (self._running or self._live)
+        until = self.clock.now() + (_IDLE_PATIENCE if idle else _ANSWER_SHARE * pacer.period)
         for driver in drivers:
             attempt(driver, driver.request)
         requests: list[Request] = []
@@ -168,16 +172,20 @@ class HardwareRobot(Robot):
         position = angle / self._scale + self._offset
         self._differentiate(position, stamps)
         sensors = {name: each.read(now, position) for name, each in self._channels.items()}
+        if idle and pacer.run:  # Nobody was reading, and what queued up meanwhile is old.
+            for sensor in self.spec.sensors:
+                newest = math.ceil((sensor.rate or 1) * pacer.period)
+                sensors[sensor.name].samples = sensors[sensor.name].samples[-newest:]
         faults = (*self.devices.faults(), *self._faults.values())
         if self._live and any(fault.cause in _HALTING for fault in faults):
             self.halt()
         age = now - float(stamps.min())
+        time, torque = pacer.time if self._running else 0.0, torque * self._scale
         return Observation(
-            pacer.time, position, self._velocity, torque * self._scale, age, sensors, faults,
-            tuple(requests),
-        )  # fmt: skip
+            time, position, self._velocity, torque, age, sensors, faults, tuple(requests)
+        )
 
-    def _differentiate(self, position: np.ndarray, stamps: np.ndarray) -> None:
+    def _differentiate(self, position: Array, stamps: Array) -> None:
         """Update each joint's velocity from its last two readings, however far apart they were."""
         new = stamps > self._stamps
         if new.all():

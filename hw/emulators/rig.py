@@ -53,6 +53,10 @@ class Emulator(ABC):
         """Act on what the host has sent, and say whether there was anything."""
         return False
 
+    def describe(self) -> str:
+        """Say how a trial has left the devices, if that is worth saying."""
+        return ""
+
     @abstractmethod
     def tick(self, elapsed: float) -> None:
         """Act on `rig.state`, which is `elapsed` s newer than at the last tick."""
@@ -140,6 +144,10 @@ class Rig:
         for emulator in self.emulators.values():
             table = merge(table, emulator.lab())
         return table
+
+    def describe(self) -> str:
+        """Say how a trial has left the devices."""
+        return "; ".join(filter(None, (each.describe() for each in self.emulators.values())))
 
     def cue(self, time: float) -> None:
         """Show the patient the exercise's clock."""

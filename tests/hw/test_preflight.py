@@ -156,7 +156,7 @@ def test_the_doctor_reads_all_and_writes_nothing(bench):
     sent = []
     for identifier in range(0x800):
         bench.rig.can.listen(identifier, lambda *frame: sent.append(frame))
-    found = diagnose(bench.lab(), 250.0, Mode.TORQUE, 0.2, bench.clock)
+    found = diagnose(bench.lab(), 250.0, 0.2, bench.clock)
     assert found.ok
     assert [joint["position"] for joint in found.joints.values()] == pytest.approx(START, abs=1e-4)
     assert found.channels["emg"]["emg.biceps"]["rate_hz"] == pytest.approx(1000, rel=0.02)
@@ -169,7 +169,7 @@ def test_the_doctor_reads_all_and_writes_nothing(bench):
 
 def test_the_doctor_goes_on_past_what_does_not_answer(bench, tmp_path):
     changes = {"joints": {"b": {"node": 9}}, "devices": {"board": {"url": str(tmp_path / "none")}}}
-    found = diagnose(bench.lab(changes), 250.0, Mode.TORQUE, 0.1, bench.clock)
+    found = diagnose(bench.lab(changes), 250.0, 0.1, bench.clock)
     assert [f.subject for f in found.findings if not f.ok] == ["b", "board"]
     assert list(found.joints) == ["a", "leg"]
     assert list(found.channels) == ["wrench"]
@@ -177,7 +177,7 @@ def test_the_doctor_goes_on_past_what_does_not_answer(bench, tmp_path):
 
 def test_a_second_program_cannot_take_the_ports_of_a_run(bench):
     robot = bench.running()
-    found = diagnose(bench.lab({"sensors": {}}), 250.0, Mode.TORQUE, 0.01, bench.clock)
+    found = diagnose(bench.lab({"sensors": {}}), 250.0, 0.01, bench.clock)
     assert "no other program" in found.findings[0].text
     assert all(node.motion.state == motion.ENABLED for node in bench.nodes.values())
     robot.close()

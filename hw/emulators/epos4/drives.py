@@ -77,6 +77,16 @@ class Epos4Drives(Emulator):
             joints[name] = table
         return {"devices": {"drives": {"driver": "cia402", "bus": "can0"}}, "joints": joints}
 
+    def describe(self) -> str:
+        groups: dict[str, list[str]] = {}
+        for name, node in self.nodes.items():
+            error = node.values[0x603F, 0]
+            state = "braked" if node.motion.braked else "STILL POWERED"
+            groups.setdefault(f"{state} with error {error:04X}" if error else state, []).append(
+                name
+            )
+        return "; ".join(f"{', '.join(names)} {state}" for state, names in groups.items())
+
     def tick(self, elapsed: float) -> None:
         faults = self.rig.faults
         for name, node in self.nodes.items():

@@ -104,6 +104,11 @@ class Motion:
         """Whether it follows cyclic targets."""
         return self.state == ENABLED and self._values[0x6061, 0] >= _POSITION
 
+    @property
+    def braked(self) -> bool:
+        """Whether its brake has closed."""
+        return not self._brake_open and self._brake_at == math.inf
+
     def slip(self, distance: float) -> None:
         """Have the encoder miscount by a joint distance."""
         self._zero -= distance
