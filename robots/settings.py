@@ -80,9 +80,9 @@ def _explain(model: type[BaseModel], table: Any, problem: ErrorDetails, where: s
     path: list[str | int] = []
     for part in problem["loc"]:
         # pydantic also lists the union member it tried, which is not in the user's file.
-        if (isinstance(table, Mapping) and part in table) or (
-            isinstance(table, list | tuple) and isinstance(part, int) and part < len(table)
-        ):
+        in_table = isinstance(table, Mapping) and part in table
+        in_list = isinstance(table, list | tuple) and isinstance(part, int) and part < len(table)
+        if in_table or in_list:
             table = table[part]
         elif kind != "missing" or part != problem["loc"][-1]:
             continue

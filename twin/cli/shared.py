@@ -3,9 +3,12 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from twin.scenario.schema import Scenario
 
 CHECK_FAILED = 1
 BAD_INPUT = 2
@@ -27,7 +30,18 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. May be repeated."),
 ]
+PatientOption = Annotated[
+    str | None, typer.Option(metavar="NAME|FILE", help="A built-in patient, or a patient file.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def load(scenario: str, assignments: list[str] | None, **options: Any) -> "Scenario":
+    """Resolve a scenario with the options that were given, and then `--set`."""
+    from twin.scenario.load import load_scenario, parse_assignments
+
+    given = {key: value for key, value in options.items() if value is not None}
+    return load_scenario(scenario, given, parse_assignments(assignments))
 
 
 def print_json(result: dict[str, Any]) -> None:

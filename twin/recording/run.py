@@ -4,6 +4,7 @@ import json
 import math
 import platform
 from datetime import UTC, datetime
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,7 @@ class Run:
         paths = sorted(self.folder.glob("*" + SUFFIX))
         self.streams = {path.stem: Stream(path) for path in paths if path.stat().st_size}
 
-    @property
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`; empty if the run was killed before it wrote one."""
         path = self.folder / SUMMARY

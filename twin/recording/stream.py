@@ -124,5 +124,5 @@ def _extremes(stretches: Array) -> Array:
     """Reduce (m, width, channels) to (2 m, channels), so that a falling stretch still falls."""
     low, high = np.fmin.reduce(stretches, axis=1), np.fmax.reduce(stretches, axis=1)
     falling = stretches[:, 0] > stretches[:, -1]
-    pairs = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=1)
+    pairs: Array = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=1)
     return pairs.reshape(-1, stretches.shape[2])

@@ -1,0 +1,80 @@
+"""What a controller is, and what it is told before the run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import robots
+from controllers.path import Path
+from robots import Command, Mode, Observation, RobotSpec
+from robots.interface import Array
+
+if TYPE_CHECKING:
+    from robots.model import RobotModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """What a lab knows before the run. It holds no simulation truth.
+
+    Attributes:
+        spec: The robot's joints, limits, sensors and control rate.
+        model: Its kinematics and gravity.
+        start: Joint positions at which the exercise begins, (n,).
+        limb_weight: Upward force at the tool that carries the relaxed limb, N, as estimated from
+            the patient's height and mass.
+    """
+
+    spec: RobotSpec
+    model: "RobotModel"
+    start: Array
+    limb_weight: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PathTask(Task):
+    """Keep the hand in a sphere that travels along a path.
+
+    Attributes:
+        path: The sphere's centre.
+        radius: The radius in m that is prescribed at a time in s.
+    """
+
+    path: Path
+    radius: Callable[[float], float]
+
+
+class Controller(ABC):
+    """A control law. It does no I/O and reads no clock: equal observations give equal commands.
+
+    Attributes:
+        mode: The kind of command that `step` returns.
+        needs: The kind of task it can work on.
+        signals: Channels (`kind.name` to SI unit) that `telemetry` adds to the recording.
+    """
+
+    class Settings(robots.Settings):
+        """The controller."""
+
+        presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+        """Named sets of values, for settings that have a `preset` field."""
+
+        type: str = ""
+        """A built-in controller's name, or module:Class."""
+
+    mode: Mode = Mode.TORQUE
+    needs: ClassVar[type[Task]] = Task
+    signals: Mapping[str, str] = {}
+
+    def __init__(self, task: Task, settings: Settings) -> None:
+        self.task = task
+        self.settings = settings
+
+    @abstractmethod
+    def step(self, observation: Observation) -> Command:
+        """Return this cycle's command. It is not called while the run is paused or stopped."""
+
+    def telemetry(self) -> Sequence[float]:
+        """Return the values of `signals` after the last step."""
+        return ()

@@ -1,0 +1,162 @@
+"""The controllers' own model of a robot: kinematics and gravity, from its URDF.
+
+The base frame is the URDF's root link, with z up. It is the world frame of the whole project.
+"""
+
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+import numpy as np
+import pinocchio as pin
+
+from robots.description import Description, per_joint
+from robots.errors import InputError, suggest
+from robots.interface import Array, RobotSpec, SensorSpec
+
+_ALIGNED = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
+
+
+@dataclass(slots=True, eq=False)
+class ToolState:
+    """The robot at one set of joint positions, in the base frame.
+
+    Attributes:
+        position: The tool's origin, (3,), m.
+        rotation: Takes a vector from the tool frame to the base frame, (3, 3).
+        jacobian: Joint velocities to the tool's linear, then angular velocity, (6, n).
+        gravity: Joint torques that carry the robot's own weight, (n,).
+    """
+
+    position: Array
+    rotation: Array
+    jacobian: Array
+    gravity: Array
+
+
+class RobotModel:
+    """A robot on a fixed base.
+
+    Attributes:
+        description: What it was built from.
+        joints: Joint names, base to tool.
+        pinocchio: The Pinocchio model, with payload and rotor inertia.
+    """
+
+    def __init__(self, description: Description) -> None:
+        self.description = description
+        model = self.pinocchio = _load(description)
+        self.joints: tuple[str, ...] = tuple(model.names[1:])
+        self._tool = self._link(description.tool, "robot.tool")
+        self._guards = [self._link(link, "robot.guards") for link in description.guards]
+        tool = model.frames[self._tool]
+        load = pin.Inertia(description.payload, np.zeros(3), np.zeros((3, 3)))
+        model.inertias[tool.parentJoint] += tool.placement.act(load)
+        model.armature = self.setting("rotor_inertia")
+        self._data = model.createData()
+        # These are views of Pinocchio's memory; fetching them anew costs more than the kinematics.
+        self._guard_origins = [self._data.oMf[frame].translation for frame in self._guards]
+        tool_pose = self._data.oMf[self._tool]
+        self._tool_origin, self._tool_rotation = tool_pose.translation, tool_pose.rotation
+
+    def setting(self, key: str) -> Array:
+        """Return a per-joint setting of the description, (n,)."""
+        return per_joint(getattr(self.description, key), len(self.joints), f"robot.{key}")
+
+    def spec(self, sensors: tuple[SensorSpec, ...]) -> RobotSpec:
+        """Return the robot's spec when it is fitted with `sensors`."""
+        model = self.pinocchio
+        limits = np.array(
+            [
+                model.lowerPositionLimit,
+                model.upperPositionLimit,
+                model.velocityLimit,
+                model.effortLimit,
+                self.setting("max_torque_rate"),
+            ]
+        )
+        limits.setflags(write=False)
+        lower, upper, max_speed, max_torque, max_torque_rate = limits
+        return RobotSpec(
+            name=self.description.name,
+            joints=self.joints,
+            prismatic=tuple(slides for _, slides in joint_axes(model)),
+            modes=frozenset(self.description.modes),
+            rate=self.description.rate,
+            lower=lower,
+            upper=upper,
+            max_speed=max_speed,
+            max_torque=max_torque,
+            max_torque_rate=max_torque_rate,
+            sensors=sensors,
+        )
+
+    def at(self, position: Array) -> ToolState:
+        """Evaluate the model at joint positions (n,)."""
+        model, data = self.pinocchio, self._data
+        jacobian = pin.computeFrameJacobian(model, data, position, self._tool, _ALIGNED)
+        return ToolState(
+            self._tool_origin.copy(),
+            self._tool_rotation.copy(),
+            jacobian.reshape(6, -1),
+            pin.computeGeneralizedGravity(model, data, position).copy(),
+        )
+
+    def guard_points(self, position: Array) -> Array:
+        """Return the centres of the description's guard spheres, (g, 3), m."""
+        pin.framesForwardKinematics(self.pinocchio, self._data, position)
+        return np.array(self._guard_origins).reshape(-1, 3)
+
+    def guard_jacobian(self, position: Array, guard: int) -> Array:
+        """Return the map from joint velocities to one guard sphere's velocity, (3, n)."""
+        frame = self._guards[guard]
+        jacobian = pin.computeFrameJacobian(self.pinocchio, self._data, position, frame, _ALIGNED)
+        return jacobian.reshape(6, -1)[:3]
+
+    def solve(self, point: Array, rotation: Array, guess: Array) -> Array | None:
+        """Return joint positions near `guess` and in range that give the tool a pose, or None."""
+        model, position = self.pinocchio, np.array(guess, dtype=float)
+        for _ in range(200):
+            tool = self.at(position)
+            error = np.concatenate([point - tool.position, pin.log3(rotation @ tool.rotation.T)])
+            if np.abs(error).max() < 1e-7:
+                return position
+            damped = tool.jacobian @ tool.jacobian.T + 1e-4 * np.eye(6)
+            step = tool.jacobian.T @ np.linalg.solve(damped, error)
+            position += step * min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
+            position = position.clip(model.lowerPositionLimit, model.upperPositionLimit)
+        return None
+
+    def _link(self, name: str, key: str) -> int:
+        links = {f.name: i for i, f in enumerate(self.pinocchio.frames) if f.type == pin.BODY}
+        if name not in links:
+            raise InputError(f"{key}: the URDF has no link '{name}'; {suggest(name, links)}")
+        return links[name]
+
+
+def joint_axes(model: pin.Model) -> list[tuple[Array, bool]]:
+    """Return each joint's axis (3,) in its own frame, and whether the joint slides."""
+    data, zero = model.createData(), pin.neutral(model)
+    axes = []
+    for index in range(model.nv):
+        motion = pin.computeJointJacobian(model, data, zero, index + 1).reshape(6, -1)[:, index]
+        slides = not motion[3:].any()
+        axes.append((np.array(motion[:3] if slides else motion[3:]), slides))
+    return axes
+
+
+def _load(description: Description) -> pin.Model:
+    path = description.urdf_path
+    try:
+        root = ElementTree.parse(path).getroot()
+        # Parsed here first: the URDF library reports its errors on the console, not to us.
+        model = pin.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
+    except (OSError, ElementTree.ParseError, ValueError) as error:
+        raise InputError(f"robot.urdf: cannot load {path} ({error}); correct the file") from None
+    for name, joint in zip(model.names[1:], model.joints[1:], strict=True):
+        index = joint.idx_v
+        if joint.nq != 1 or min(model.effortLimit[index], model.velocityLimit[index]) <= 0:
+            raise InputError(
+                f"robot.urdf: make joint '{name}' of {path} revolute or prismatic, with a range "
+                "and with effort and velocity limits above zero"
+            )
+    return model

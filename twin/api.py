@@ -1,0 +1,67 @@
+"""Running a scenario from Python."""
+
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from controllers import Controller
+from human_models import Patient
+from robots import Cause, InputError
+from twin.loop.runner import execute
+from twin.recording.run import Run
+from twin.scenario.load import load_scenario
+
+
+def run(
+    scenario: str | Path,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    controller: type[Controller] | None = None,
+    patient: str | Path | Patient | None = None,
+    out: str | Path | None = None,
+) -> Run:
+    """Run a scenario and return its recording. A safety stop shows in `Run.summary`.
+
+    Args:
+        scenario: A built-in name or a TOML file.
+        settings: Overrides by dotted key, as with `--set`: `{"controller.kp": 6000}`.
+        controller: A class to use instead of the scenario's controller.
+        patient: A built-in name, a patient file, or a `Patient`.
+        out: A new or empty folder. By default a new one under `runs/`.
+
+    Raises:
+        InputError: A setting or file is wrong. Nothing was started.
+        KeyboardInterrupt: After Ctrl-C, once the robot is safe and the recording complete.
+    """
+    chosen = {"controller.type": controller, "patient": patient}
+    chosen = {key: value for key, value in chosen.items() if value is not None}
+    result = execute(load_scenario(scenario, chosen, settings), Path(out) if out else None)
+    if result.summary["stop_reason"] == Cause.INTERRUPTED:
+        raise KeyboardInterrupt
+    return result
+
+
+def write_report(*runs: Run | str | Path, out: str | Path | None = None) -> Path:
+    """Write the report of a run, or of several side by side, and return its path.
+
+    Args:
+        runs: Recordings, or their folders.
+        out: A new HTML file. By default one run's `report.html` is written afresh, and several
+            runs get a new file beside the first one's folder.
+    """
+    from twin.report.runs import report_runs
+
+    opened = [item if isinstance(item, Run) else Run(item) for item in runs]
+    if not opened:
+        raise InputError("there is nothing to report; name at least one run")
+    path = Path(out) if out else None
+    if path is not None:
+        if path.exists():
+            raise InputError(f"{path} exists; choose another --out")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    elif len(opened) > 1:
+        names = ("comparison.html" if n == 1 else f"comparison-{n}.html" for n in count(1))
+        paths = (opened[0].folder.resolve().parent / name for name in names)
+        path = next(candidate for candidate in paths if not candidate.exists())
+    return report_runs(opened, path)

@@ -1,0 +1,86 @@
+"""`twin run` and `twin report`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.cli.shared import (
+    INTERRUPTED,
+    STOPPED,
+    JsonOption,
+    PatientOption,
+    ScenarioArgument,
+    SetOption,
+    app,
+    load,
+    print_json,
+    print_table,
+    progress_bar,
+)
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    patient: PatientOption = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Length in seconds.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")] = None,
+    settings: SetOption = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder. Default: one under runs/.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario, record it and write its report."""
+    from robots import Cause
+    from twin.api import write_report
+    from twin.loop.runner import execute
+
+    # Whatever a user's controller prints must stay out of the result.
+    with redirect_stdout(sys.stderr):
+        resolved = load(scenario, settings, patient=patient, duration=duration, seed=seed)
+        with progress_bar(resolved.name) as progress:
+            result = execute(resolved, out, progress=progress)
+    summary, reason = result.summary, result.summary["stop_reason"]
+    if reason:
+        print(f"twin: stopped by {reason}: {summary['stop_detail']}", file=sys.stderr)
+    try:
+        page: Path | str = write_report(result).resolve()
+    except OSError as error:
+        if not reason:
+            raise
+        page = f"not written ({error})"
+    if as_json:
+        print_json(summary)
+        print(f"Report: {page}", file=sys.stderr)
+    else:
+        print(
+            f"{resolved.name} {summary['status']}: {summary['duration_s']:.1f} s on "
+            f"{summary['backend']}, at {summary['realtime_factor']:.1f} times real time"
+        )
+        print_table(["metric", "value"], summary["metrics"].items())
+        print(f"Report: {page}")
+    if reason:
+        raise typer.Exit(INTERRUPTED if reason == Cause.INTERRUPTED else STOPPED)
+
+
+@app.command()
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A new HTML file. Default: the run's report.html."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the report of one run, or of several side by side."""
+    from twin.api import write_report
+
+    page = write_report(*runs, out=out).resolve()
+    if as_json:
+        print_json({"report": page})
+    else:
+        print(f"Report: {page}")

@@ -1,0 +1,152 @@
+"""A whole run: build what a scenario describes, run the loop, and leave a run folder."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from controllers import Controller
+from robots import Cause, Fault, InputError, Robot, TwinError
+from twin.loop.session import Session
+from twin.recording.metrics import common_metrics
+from twin.recording.recorder import Recorder, robot_channels
+from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
+from twin.rigs.rig import Rig, build_rig
+from twin.safety.supervisor import Supervisor
+from twin.scenario.schema import Scenario
+from twin.scenario.write import to_toml
+from twin.sim.robot import SimRobot
+
+
+def build_controller(rig: Rig) -> Controller:
+    """Construct the scenario's controller, and refuse one that does not fit the rig."""
+    scenario = rig.scenario
+    kind, name = scenario.controller_class, scenario.controller.type
+    if not isinstance(rig.task, kind.needs):
+        raise InputError(
+            f"controller.type = '{name}' needs a {kind.needs.__name__}, which the "
+            f"'{scenario.rig}' rig does not give; choose another controller"
+        )
+    try:
+        controller = kind(rig.task, scenario.controller)
+    except TwinError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"controller.type = '{name}' could not be constructed ({type(error).__name__}: "
+            f"{error}); correct the class"
+        ) from error
+    # Both refuse a mismatch, and should do so before a folder or a device is touched.
+    Supervisor(rig.task, controller.mode, scenario.safety, rig.zones, lambda *_: None)
+    robot_channels(rig, controller)
+    return controller
+
+
+def execute(
+    scenario: Scenario,
+    out: Path | None = None,
+    *,
+    connect: Callable[[Rig], Robot] = Rig.simulate,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Run a scenario, and return its recording with `summary.json` written.
+
+    Ctrl-C becomes a safe stop whose `stop_reason` is `interrupted`.
+
+    Args:
+        scenario: What to run.
+        out: A new or empty folder. By default a new one under `runs/`.
+        connect: Gives the robot: the simulated one, or real devices.
+        progress: Is told the share done.
+    """
+    rig = build_rig(scenario)
+    rig.check()
+    controller = build_controller(rig)
+    folder = out or fresh_folder(scenario.name)
+    with connect(rig) as robot:
+        truth = robot.plant if isinstance(robot, SimRobot) else None
+        backend = "sim" if truth else "hw"
+        create_run(folder, kind="run", backend=backend, scenario=scenario.name, seed=scenario.seed)
+        (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
+        recorder = Recorder(folder, rig, controller, truth, beside=truth is None)
+        session = Session(rig, robot, controller, recorder)
+        began = time.perf_counter()
+        with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session):
+            session.run(progress)
+        elapsed = time.perf_counter() - began
+        own_metrics = robot.metrics()
+    fault = session.supervisor.fault
+    if fault is None and recorder.error is not None:
+        fault = Fault(Cause.RECORDING_FAILED, f"the recording is cut short: {recorder.error}")
+    if fault is None and not session.done:
+        fault = _INTERRUPTED
+    run = Run(folder)
+    summary = summarise(run, rig, fault)
+    summary["realtime_factor"] = session.observation.time / elapsed
+    summary["metrics"] |= own_metrics
+    run.summary = summary
+    try:
+        write_json(folder / SUMMARY, summary)
+    except OSError:
+        # The caller still has to learn why the run stopped.
+        if recorder.error is None:
+            raise
+    return run
+
+
+def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
+    """Describe a recording, whole or cut short, as `summary.json` does."""
+    robot = run.streams.get("robot")
+    cycles = len(robot) if robot is not None else 0
+    return {
+        "format": run.header["format"],
+        "scenario": rig.scenario.name,
+        "status": "stopped" if fault else "completed",
+        "stop_reason": fault and fault.cause.value,
+        "stop_detail": fault and fault.detail,
+        "backend": run.header["backend"],
+        "seed": rig.scenario.seed,
+        "duration_s": cycles / rig.task.spec.rate,
+        "realtime_factor": None,
+        "metrics": rig.metrics(run) | common_metrics(run) if cycles else {},
+    }
+
+
+def fresh_folder(name: str) -> Path:
+    """Return a folder under `runs/` that does not exist yet."""
+    safe = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60].strip("-") or "run"
+    stem = f"{safe}-{datetime.now():%Y%m%d-%H%M%S}"
+    folders = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+_INTERRUPTED = Fault(Cause.INTERRUPTED, "the run was interrupted")
+
+
+@contextmanager
+def _stop_on_signals(session: Session) -> Iterator[None]:
+    """Turn Ctrl-C, a termination or a closed terminal into a hold, and a second into the brakes."""
+    presses = count()
+
+    def handle(*_: object) -> None:
+        if next(presses):
+            raise KeyboardInterrupt
+        session.send(_INTERRUPTED)
+
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            # Under nohup a closed terminal is meant to be ignored.
+            if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+                previous[number] = signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,132 @@
+"""The loop: read, step the controller, supervise, write, record."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from controllers import Controller
+from robots import Cause, Command, Fault, Observation, Request, Robot
+from twin.recording.recorder import Recorder
+from twin.rigs.rig import Rig
+from twin.safety.supervisor import State, Supervisor
+
+
+class Session:
+    """One exercise, advanced a control cycle at a time.
+
+    Attributes:
+        supervisor: Stands between the controller and the robot.
+        observation: What the next `step` will act on.
+        cycles: How many cycles of the exercise are done. Pauses and stops do not count.
+        events: What the supervisor did: `time`, `kind`, `cause` and `detail`.
+    """
+
+    observation: Observation
+
+    def __init__(
+        self, rig: Rig, robot: Robot, controller: Controller, recorder: Recorder | None = None
+    ) -> None:
+        """Nothing moves before `start`."""
+        self._robot, self._controller, self._recorder = robot, controller, recorder
+        self._rate = robot.spec.rate
+        self._total = max(1, round(rig.scenario.duration * self._rate))
+        self._inbox: deque[Request | Fault] = deque()
+        self._telemetry: Sequence[float] = [float("nan")] * len(controller.signals)
+        # The robot's own spec counts: a lab file may narrow the limits.
+        task = replace(rig.task, spec=robot.spec)
+        self.supervisor = Supervisor(
+            task, controller.mode, rig.scenario.safety, rig.zones, self._log
+        )
+        self.cycles = 0
+        self.events: list[dict[str, Any]] = []
+
+    @property
+    def clock(self) -> float:
+        """The exercise's clock, s."""
+        return self.cycles / self._rate
+
+    @property
+    def done(self) -> bool:
+        """Whether the exercise is complete, or a stop has run its course."""
+        supervisor = self.supervisor
+        return supervisor.finished if supervisor.fault else self.cycles >= self._total
+
+    def send(self, message: Request | Fault) -> None:
+        """Pass on an operator's wish or a reason to stop. Safe from any thread or a signal."""
+        self._inbox.append(message)
+
+    def start(self) -> None:
+        """Enable the robot where it stands, unless something is already wrong."""
+        self._read()
+        command = self.supervisor.first_command(self.observation)
+        if command is not None:
+            self._robot.enable(command)
+
+    def step(self) -> None:
+        """Run one control cycle."""
+        seen, robot, supervisor = self.observation, self._robot, self.supervisor
+        supervisor.observe(seen)
+        while self._inbox:
+            message = self._inbox.popleft()
+            if isinstance(message, Fault):
+                supervisor.stop(message)
+            else:
+                supervisor.request(message)
+
+        clock, wanted = self.clock, None
+        if supervisor.state is State.RUN:
+            timed = Observation(
+                clock, seen.position, seen.velocity, seen.torque, seen.age, seen.sensors
+            )
+            wanted = supervisor.ask(self._step_controller, timed)
+            self.cycles += wanted is not None
+        sent = supervisor.command(wanted)
+        if sent is None:
+            robot.halt()
+        else:
+            robot.write(sent)
+        robot.cue(self.clock)
+
+        if self._recorder is not None:
+            self._recorder.add(seen, clock, wanted, sent, self._telemetry, supervisor)
+            if self._recorder.error is not None:
+                detail = f"the recording cannot be written: {self._recorder.error}"
+                supervisor.stop(Fault(Cause.RECORDING_FAILED, detail))
+        self._read()
+
+    def run(self, progress: Callable[[float], None] | None = None) -> None:
+        """Start, step until done, and leave the robot braked whatever happens."""
+        try:
+            self.start()
+            while not self.done:
+                self.step()
+                if progress is not None and self.cycles % 64 == 0:
+                    progress(self.cycles / self._total)
+        finally:
+            self._robot.halt()
+
+    def _read(self) -> None:
+        seen = self.observation = self._robot.read()
+        # A controller that wrote into these would blind the supervisor.
+        seen.position.setflags(write=False)
+        seen.velocity.setflags(write=False)
+
+    def _step_controller(self, observation: Observation) -> Command:
+        command = self._controller.step(observation)
+        telemetry = list(map(float, self._controller.telemetry()))
+        if len(telemetry) != len(self._telemetry):
+            raise ValueError("telemetry must return one number for each of signals")
+        self._telemetry = telemetry
+        return command
+
+    def _log(self, kind: str, fault: Fault | None) -> None:
+        event = {
+            "time": self.observation.time,
+            "kind": kind,
+            "cause": fault and fault.cause.value,
+            "detail": fault.detail if fault else "",
+        }
+        self.events.append(event)
+        if self._recorder is not None:
+            self._recorder.log(event)

@@ -1,0 +1,180 @@
+"""The report of one run, or of several side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robots import InputError
+from twin.loop.runner import summarise
+from twin.recording.run import REPORT, SCENARIO, Run
+from twin.report.page import WIDTH, Page
+from twin.report.panels import Panel, Series, add_panels, series_panel
+from twin.rigs.rig import Rig, build_rig
+from twin.scenario.load import read_stored
+from twin.scenario.write import toml_value
+from twin.sim.camera import Camera
+
+_COLUMNS = 3  # runs whose plots fit side by side
+_PICTURE_AT = 0.2  # of the recording; the limb is then well on its way
+
+
+@dataclass(frozen=True)
+class _Entry:
+    label: str
+    run: Run
+    rig: Rig
+    summary: dict[str, Any]
+
+    @property
+    def has_samples(self) -> bool:
+        return bool(self.summary["duration_s"])
+
+
+def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
+    """Write a report, by default `report.html` in the first run's folder, and return its path."""
+    names = [run.folder.resolve().name for run in runs]
+    labels = names if len(set(names)) == len(names) else [str(run.folder) for run in runs]
+    entries = [_open(label, run) for label, run in zip(labels, runs, strict=True)]
+    alone = len(entries) == 1
+    page = Page(entries[0].rig.scenario.name if alone else f"{len(entries)} runs side by side")
+    for entry in entries:
+        _add_outcome(page, entry, "" if alone else f"{entry.label}: ")
+    if alone and entries[0].rig.scenario.notes:
+        page.text(entries[0].rig.scenario.notes)
+    if any(entry.summary["backend"] == "sim" for entry in entries):
+        page.text(
+            "A simulated patient shows how the software behaves, not how a person would.", "note"
+        )
+
+    columns = ["value"] if alone else labels
+    drawn = [entry for entry in entries if entry.has_samples]
+    groups = [drawn[i : i + _COLUMNS] for i in range(0, len(drawn), _COLUMNS)]
+    for group in groups[:1]:
+        _add_scenes(page, group)
+    page.heading("Metrics")
+    page.table(["metric", *columns], _compare([entry.summary["metrics"] for entry in entries]))
+    _add_events(page, entries)
+    page.heading("Signals")
+    for group in groups:
+        add_panels(page, [(e.label, e.run, [*e.rig.panels(e.run), *_panels(e)]) for e in group])
+
+    page.heading("Settings")
+    tables = [dict(_flatten(e.rig.scenario.model_dump(mode="json"))) for e in entries]
+    settings = _compare(tables)
+    differing = [row for row in settings if len(set(row[1:])) > 1]
+    main = [row for row in settings if row[0].startswith("controller.")] if alone else differing
+    page.table(["setting", *columns], main)
+    page.table(["setting", *columns], settings, folded="All settings")
+    origins = _compare([dict(_flatten(entry.run.header)) for entry in entries])
+    page.table(["", *columns], origins, folded="Date and versions")
+    return page.write(path or runs[0].folder / REPORT)
+
+
+def _open(label: str, run: Run) -> _Entry:
+    if run.header.get("kind") != "run":
+        raise InputError(f"{run.folder} is an imported recording; report it on its own")
+    rig = build_rig(read_stored(run.folder / SCENARIO))
+    summary = run.summary or summarise(run, rig, None) | {"status": "unfinished"}
+    return _Entry(label, run, rig, summary)
+
+
+def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
+    summary, patient = entry.summary, entry.rig.scenario.patient
+    span = f"{summary['duration_s']:.1f} s on {summary['backend']}, patient {patient.name}"
+    if summary["status"] == "completed":
+        page.text(f"{prefix}Completed: {span}.", "good")
+    elif summary["status"] == "stopped":
+        page.text(
+            f"{prefix}Stopped by {summary['stop_reason']}: {summary['stop_detail']}. {span}.", "bad"
+        )
+    else:
+        page.text(f"{prefix}Unfinished: killed or still running. Recorded: {span}.", "warning")
+
+
+def _add_events(page: Page, entries: Sequence[_Entry]) -> None:
+    page.heading("Safety events")
+    rows = [
+        [entry.label, f"{event['time']:.3f}", event["kind"], event["cause"], event["detail"]]
+        for entry in entries
+        for event in entry.run.events
+        if (event["kind"], event["time"]) != ("run", 0)
+    ]
+    skip = len(entries) == 1
+    if rows:
+        page.table(["run", "time [s]", "event", "cause", "detail"][skip:], [r[skip:] for r in rows])
+    else:
+        page.text("No stop or pause.")
+    for entry in entries:
+        robot = entry.run.streams.get("robot")
+        cut = sum(int(block.sum()) for block in robot.blocks("safety.limited")) if robot else 0
+        if cut:
+            page.text(
+                f"{entry.label}: the supervisor limited the command in {cut} cycles.", "warning"
+            )
+
+
+def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
+    width = min(7.2, WIDTH / len(entries))
+    size = (round(100 * width), round(100 * width / 1.6))
+    description = "The robot and the patient"
+    with page.figure(description, size[1] / 100, width * len(entries), auto_layout=False) as figure:
+        for index, entry in enumerate(entries):
+            axes = figure.add_axes((index / len(entries), 0, 1 / len(entries), 1))
+            rig, scene = entry.rig, entry.rig.scene()
+            time = _PICTURE_AT * entry.summary["duration_s"]
+            joints = [f"position.{joint}" for joint in rig.task.spec.joints]
+            clock, *position = _row_at(entry.run, time, ["clock.exercise", *joints])
+            angles = [f"true_angle.{joint}" for joint in scene.limb.joints]
+            pose = _row_at(entry.run, time, angles) if angles[0] in entry.run else []
+            with Camera(rig.task.model, scene, size) as camera:
+                poses = [position, pose if len(pose) else rig.limb_pose(clock)]
+                axes.imshow(camera.shoot([np.nan_to_num(p) for p in poses]), interpolation="none")
+                if (trace := rig.trace()) is not None:
+                    axes.plot(
+                        *camera.project(trace).T, "--", color="#1f77b4", scalex=False, scaley=False
+                    )
+            axes.set_axis_off()
+
+
+def _row_at(run: Run, time: float, channels: Sequence[str]) -> Sequence[float]:
+    for block in run.stream_of(channels[0]).blocks("time", *channels):
+        if block[-1, 0] >= time:
+            return block[np.searchsorted(block[:, 0], time), 1:].tolist()
+    return []
+
+
+def _panels(entry: _Entry) -> list[Panel]:
+    run, scenario, spec = entry.run, entry.rig.scenario, entry.rig.task.spec
+    force = [Series("safety.force", "force")]
+    unit = " or ".join(dict.fromkeys("N" if slides else "N m" for slides in spec.prismatic))
+    panels = [
+        series_panel(run, "Interaction force", "N", force, scenario.safety.max_force),
+        series_panel(run, "Joint torques", unit, [Series(f"effort.{j}", j) for j in spec.joints]),
+    ]
+    emg = [
+        (channel, unit)
+        for sensor in spec.sensors
+        for channel, unit in zip(sensor.channels, sensor.units, strict=True)
+        if channel.startswith("emg.")
+    ][:8]
+    if emg:
+        scale, unit = (1e6, "µV") if emg[0][1] == "V" else (1.0, "counts")
+        series = [Series(channel, channel.removeprefix("emg."), scale) for channel, _ in emg]
+        panels.append(series_panel(run, "Raw EMG", unit, series))
+    return panels
+
+
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping) and value:
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value if isinstance(value, str) else toml_value(value)
+
+
+def _compare(tables: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
+    keys = dict.fromkeys(key for table in tables for key in table)
+    return [[key, *(table.get(key) for table in tables)] for key in keys]

@@ -1,0 +1,1 @@
+"""The supine patient whose palm is tied to an end-effector robot."""

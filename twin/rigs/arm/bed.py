@@ -1,0 +1,124 @@
+"""The patient on the bed: the arm's kinematics, and the zones and props around it."""
+
+import numpy as np
+import pinocchio as pin
+
+from human_models import Limb
+from robots.interface import Array
+from twin.rigs.arm.settings import ArmScenario
+from twin.safety.limits import Zone
+from twin.sim.scene import Prop
+
+ELBOW = 3  # the joint's index in the arm
+ARM_RADIUS = 0.045  # m from the elbow's centre down to the mattress
+SUPINE_GRAVITY = (-9.81, 0.0, 0.0)  # m/s^2 in the trunk's frame
+
+# A point within reach is found to a tenth of a millimetre, with the elbow doing the work.
+_JOINT_EASE = np.array([0.05, 0.05, 0.05, 1.0, 0.001])
+_SKIN, _GOWN = (0.87, 0.68, 0.56, 1.0), (0.45, 0.62, 0.72, 1.0)
+_SHEET, _STEEL = (0.92, 0.94, 0.96, 1.0), (0.5, 0.53, 0.57, 1.0)
+
+
+class Bed:
+    """Places the patient in the robot's base frame.
+
+    Attributes:
+        shoulder: The pose of the limb's base frame.
+        elbow: The elbow's centre while the upper arm lies on the bed, (3,), m.
+        flexion_axis: The unit vector about which the elbow flexes, (3,).
+        level: Height of the mattress, m.
+    """
+
+    def __init__(self, scenario: ArmScenario, limb: Limb) -> None:
+        self._height = scenario.patient.height
+        self._headward = 1.0 if scenario.patient.side == "right" else -1.0
+        self._model = pin.buildModelFromXML(limb.urdf())
+        joint, point = limb.landmarks["palm"]
+        placement = pin.SE3(np.eye(3), np.array(point, dtype=float))
+        self._palm = self._model.addFrame(pin.Frame("grip", joint + 1, placement, pin.OP_FRAME))
+        self._data = self._model.createData()
+
+        # The trunk's x (anterior) points up, and its z (cranial) to the head of the bed.
+        sign = self._headward
+        base_from_trunk = np.array([[0, sign, 0], [0, 0, sign], [1, 0, 0]], dtype=float)
+        pin.forwardKinematics(self._model, self._data, np.zeros(self._model.nq))
+        upper_arm = base_from_trunk @ self._data.oMi[ELBOW + 1].translation
+        self.elbow = np.array(scenario.layout.elbow) * [1, sign, 1]
+        self.shoulder = pin.SE3(base_from_trunk, self.elbow - upper_arm)
+        self.flexion_axis = np.array([-sign, 0.0, 0.0])
+        self.level = float(self.elbow[2] - ARM_RADIUS)
+        self._model.gravity.linear = np.array(SUPINE_GRAVITY)
+
+    def palm(self, angles: Array) -> Array:
+        """Return the palm's position (3,) in m, for the limb's joint angles (5,)."""
+        pin.framesForwardKinematics(self._model, self._data, angles)
+        return self.shoulder.act(self._data.oMf[self._palm].translation)
+
+    def flexed(self, angle: float) -> Array:
+        """Return the limb's joint angles with the upper arm on the bed and the elbow at `angle`."""
+        return np.eye(self._model.nq)[ELBOW] * angle
+
+    def reach(self, point: Array, guess: Array) -> Array | None:
+        """Return joint angles near `guess` that put the palm at `point`, or None if none do."""
+        angles, aligned = guess.copy(), pin.LOCAL_WORLD_ALIGNED
+        for _ in range(100):
+            error = self.shoulder.rotation.T @ (point - self.palm(angles))
+            if np.abs(error).max() < 1e-4:
+                return angles
+            jacobian = pin.computeFrameJacobian(
+                self._model, self._data, angles, self._palm, aligned
+            )
+            eased = jacobian[:3] * _JOINT_EASE
+            step = eased.T @ np.linalg.solve(eased @ jacobian[:3].T + 1e-7 * np.eye(3), error)
+            angles += step * min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
+            angles[ELBOW] = max(angles[ELBOW], 0.02)
+        return None
+
+    def hand_load(self) -> float:
+        """Return the upward force at the palm that carries the forearm, N."""
+        level = self.flexed(0.0)
+        torque = pin.computeGeneralizedGravity(self._model, self._data, level)[ELBOW]
+        return float(torque / np.linalg.norm(self.palm(level) - self.elbow))
+
+    def zones(self) -> list[Zone]:
+        """Return the keep-out zones. Sizes are assumed shares of the patient's height."""
+        head, _, trunk, *_, mattress = self._parts()
+        return [
+            Zone("head", head.low, head.high, head.radius + 0.05),
+            Zone("trunk", trunk.low, trunk.high, trunk.radius),
+            # Inset and rounded, so that there is still a way out of it just under the surface.
+            Zone("bed", mattress.low + 0.05, mattress.high - 0.05, 0.05),
+        ]
+
+    def props(self) -> tuple[Prop, ...]:
+        """Return the body, the bed and the robot's stand."""
+        *body, mattress = self._parts()
+        (x0, y0, z0), (x1, y1, _), floor = mattress.low, mattress.high, self.level - 0.6
+        legs = [
+            Prop(np.array([x, y, floor]), np.array([x + 0.04, y + 0.04, z0]), 0.0, _STEEL)
+            for x in (x0 + 0.03, x1 - 0.07)
+            for y in (y0 + 0.1, y1 - 0.14)
+        ]
+        stand = Prop(np.array([-0.12, -0.12, floor]), np.array([0.12, 0.12, 0.0]), 0.0, _STEEL)
+        return (*body, mattress, *legs, stand)
+
+    def _parts(self) -> list[Prop]:
+        """Return the head, the shoulders, the trunk, the other limbs, and last the mattress."""
+        height = self._height
+
+        def part(start: tuple, end: tuple, radius: float, colour: tuple) -> Prop:
+            # In heights from the shoulder: across the bed, towards the head, and up.
+            scale = height * np.array([1, self._headward, 1])
+            ends = self.shoulder.translation + scale * np.array([start, end])
+            return Prop(ends.min(axis=0), ends.max(axis=0), radius * height, colour)
+
+        mid, drop = 0.125, -ARM_RADIUS / height
+        return [
+            part((mid, 0.11, 0.035), (mid, 0.11, 0.035), 0.056, _SKIN),
+            part((0.02, 0.0, 0.008), (2 * mid - 0.02, 0.0, 0.008), 0.032, _GOWN),
+            part((mid, -0.035, 0.02), (mid, -0.27, 0.02), 0.07, _GOWN),
+            part((mid - 0.036, -0.33, 0.008), (mid - 0.036, -0.78, 0.008), 0.033, _GOWN),
+            part((mid + 0.036, -0.33, 0.008), (mid + 0.036, -0.78, 0.008), 0.033, _GOWN),
+            part((2 * mid, 0.0, 0.0), (2 * mid, -0.36, 0.0), 0.023, _SKIN),
+            part((-0.06, -0.88, drop - 0.09), (2 * mid + 0.06, 0.23, drop), 0.0, _SHEET),
+        ]

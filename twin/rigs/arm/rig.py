@@ -1,0 +1,216 @@
+"""Elbow flexion on a bed, guided at the palm by an end-effector robot (Li et al. 2023)."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controllers import Path, PathTask
+from controllers.path import cruise_time, spline, there_and_back
+from human_models import Arm, Electrodes, Goniometer
+from robots import InputError
+from robots.description import per_joint
+from robots.interface import WRENCH, Array
+from robots.model import RobotModel
+from twin.recording.metrics import mean, peak, while_running
+from twin.recording.run import Run
+from twin.rigs.arm.bed import ELBOW, SUPINE_GRAVITY, Bed
+from twin.rigs.arm.settings import ArmScenario
+from twin.rigs.rig import Rig
+from twin.safety.limits import joint_range
+from twin.safety.supervisor import State
+from twin.safety.zones import KeepOut
+from twin.sim.scene import Cuff, Rest, Scene
+
+if TYPE_CHECKING:
+    from twin.report.panels import Panel
+
+RADII = {"PT": 0.02, "PT+": 0.04, "RT-": 0.06, "RT": 0.08, "AT-": 0.1, "AT": 0.12, "AT+": 0.14}
+"""The sphere's radius for each protocol, m."""
+
+# The tool's z axis points across the bed, at the back of the hand.
+_TOOL_ROTATION = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
+_MAX_FLEXION = 2.5  # rad
+_RESERVE = 0.5  # of the force limit, which each joint must be able to hold at the tool
+_CHECKED_POINTS = 40
+_POSES = 400  # of the limb over a period
+
+
+class ArmRig(Rig):
+    """The hand travels in a sphere along a path."""
+
+    Scenario = ArmScenario
+    derived_units: Mapping[str, str] = {
+        **{f"target.{axis}": "m" for axis in "xyz"},
+        "region.distance": "m",
+        "region.radius": "m",
+        "torque.elbow": "N m",
+    }
+    scenario: ArmScenario
+    task: PathTask
+
+    def __init__(self, scenario: ArmScenario) -> None:
+        super().__init__(scenario)
+        limb = self._limb()
+        self.bed = Bed(scenario, limb)
+        self.zones = self.bed.zones()
+        model, path = RobotModel(scenario.robot), self._path()
+        self._pose_times = np.linspace(0, path.period, _POSES + 1)
+        self._poses = self._limb_poses(path)
+        posture = per_joint(scenario.layout.posture, len(model.joints), "layout.posture")
+        start = model.solve(path.points[0], _TOOL_ROTATION, posture)
+        if start is None:
+            raise self._unreachable(path.points[0], "is out of the robot's reach")
+        self.task = PathTask(
+            spec=model.spec((WRENCH, *limb.sensors)),
+            model=model,
+            start=start,
+            limb_weight=self.bed.hand_load(),
+            path=path,
+            radius=lambda time: RADII[scenario.patient.protocol_at(time)],
+        )
+
+    def check(self) -> None:
+        """Refuse a path that the robot cannot follow within its range, speed and zones."""
+        task, safety = self.task, self.scenario.safety
+        lower, upper = joint_range(task.spec, safety)
+        keep_out = KeepOut(task.model, self.zones)
+        position = task.start
+        count = max(_CHECKED_POINTS, 4 * len(self.scenario.path.points or ()))
+        for point in task.path.positions(np.linspace(0, self.scenario.path.move_time, count)):
+            solved = task.model.solve(point, _TOOL_ROTATION, position)
+            if solved is None:
+                raise self._unreachable(point, "is out of the robot's reach")
+            position, tool = solved, task.model.at(solved)
+            load = _RESERVE * safety.max_force * np.linalg.norm(tool.jacobian[:3], axis=0)
+            if (np.abs(tool.gravity) + load > task.spec.max_torque).any():
+                raise self._unreachable(point, "is too far out for the robot to bear the patient")
+            if ((position < lower) | (position > upper)).any():
+                raise self._unreachable(point, "is outside safety.lower or safety.upper")
+            if keep_out.measure(position) < 0:
+                raise self._unreachable(point, f"is too near the patient: {keep_out.nearest()}")
+        speed = np.linalg.norm(task.path.velocity(self.scenario.path.move_time / 2))
+        if speed > safety.max_tool_speed:
+            raise InputError(
+                f"path: the hand would move at {speed:.2f} m/s, above safety.max_tool_speed = "
+                f"{safety.max_tool_speed:g}; raise path.move_time or lower path.speed"
+            )
+
+    def scene(self) -> Scene:
+        """Return the patient on the bed, ready to act out the protocol."""
+        layout, bed, limb = self.scenario.layout, self.bed, self._limb()
+        limb.perform(self._pose_times, self._poses, repeat=True)
+        # The band lets the hand swivel on the pad, and gives sideways as a wrist does.
+        cuff = Cuff(
+            WRENCH.name,
+            self.scenario.robot.tool,
+            "palm",
+            layout.cuff_stiffness,
+            layout.cuff_damping,
+            alignment=(0.0, 0.0, 3.0),
+            alignment_time=0.02,
+        )
+        rests = (Rest("elbow", float(bed.elbow[2])), Rest("wrist", bed.level + 0.025))
+        focus = bed.elbow * [0.8, 0, 1] + [0, bed.flexion_axis[0] * 0.1, 0.3]
+        eye = focus + np.array([-1.55, bed.flexion_axis[0] * 1.6, 0.75])
+        return Scene(limb, bed.shoulder, self._poses[0], (cuff,), rests, bed.props(), eye, focus)
+
+    def limb_pose(self, clock: float) -> Array:
+        """Return the limb's joint angles (5,) that put the palm on the path at `clock` s."""
+        return self._poses[round(clock % self.task.path.period / self._pose_times[1])]
+
+    def trace(self) -> Array:
+        """Return the way out along the path."""
+        return self.task.path.positions(np.linspace(0, self.scenario.path.move_time, 100))
+
+    def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
+        """Compute the sphere, and the robot's torque about the elbow (flexion positive)."""
+
+        def vector(kind: str) -> Array:
+            return np.column_stack([block[f"{kind}.{axis}"] for axis in "xyz"])
+
+        clock, tool = block["clock.exercise"], vector("tool")
+        target = self.task.path.positions(clock)
+        # A controller that sets its own radius is held to that one.
+        radius = block.get("radius.region")
+        if radius is None:
+            radius = np.array([self.task.radius(time) for time in clock])
+        force, moment = (
+            np.einsum("kij,kj->ki", tool_rotations, vector(k)) for k in ("force", "moment")
+        )
+        torque = -(np.cross(tool - self.bed.elbow, force) + moment) @ self.bed.flexion_axis
+        return [*target.T, np.linalg.norm(tool - target, axis=1), radius, torque]
+
+    def metrics(self, run: Run) -> dict[str, float]:
+        """Return containment, tracking and perceived torque, while the controller commanded."""
+        region = ("region.distance", "region.radius")
+        metrics = {
+            "max_boundary_excess_m": peak(
+                (block[:, 0] - block[:, 1]).clip(0) for block in while_running(run, *region)
+            ),
+            "mean_tracking_error_m": mean(while_running(run, "region.distance")),
+            "mean_perceived_torque_nm": mean(map(np.abs, while_running(run, "torque.elbow"))),
+        }
+        if "truth" in run.streams:
+            spheres = run.streams["robot"].blocks(
+                "safety.state", "region.radius", "target.x", "target.y", "target.z"
+            )
+            palms = run.streams["truth"].blocks("true_palm.x", "true_palm.y", "true_palm.z")
+            metrics["max_palm_excess_m"] = peak(
+                (np.linalg.norm(palm - s[:, 2:], axis=1) - s[:, 1])[s[:, 0] == State.RUN].clip(0)
+                for s, palm in zip(spheres, palms, strict=False)
+            )
+        return metrics
+
+    def panels(self, run: Run) -> Sequence["Panel"]:
+        """Return the hand's path in its tube, and the distance against the radius."""
+        from twin.rigs.arm.plots import panels
+
+        return panels(self, run)
+
+    def _limb(self) -> Arm:
+        scenario = self.scenario
+        limb = Arm(
+            scenario.patient, gravity=SUPINE_GRAVITY, step=scenario.physics.step, seed=scenario.seed
+        )
+        limb.wear(Electrodes(("biceps", "triceps")))
+        limb.wear(Goniometer(("elbow",)))
+        return limb
+
+    def _path(self) -> Path:
+        settings, bed = self.scenario.path, self.bed
+        if settings.points:
+            curve = spline(np.array(settings.points))
+            return there_and_back(curve, settings.move_time, settings.rest_time)
+        span = settings.speed * cruise_time(settings.move_time)
+        if settings.start_angle + span > _MAX_FLEXION:
+            raise InputError(
+                f"path: the arc ends at {settings.start_angle + span:.2f} rad, and an elbow flexes "
+                f"to {_MAX_FLEXION}; lower path.speed, path.move_time or path.start_angle"
+            )
+        forearm = bed.palm(bed.flexed(0.0)) - bed.elbow
+        raised = np.cross(bed.flexion_axis, forearm)
+
+        def arc(share: Array) -> Array:
+            angle = (settings.start_angle + span * share)[:, None]
+            return bed.elbow + np.cos(angle) * forearm + np.sin(angle) * raised
+
+        return there_and_back(arc, settings.move_time, settings.rest_time)
+
+    def _limb_poses(self, path: Path) -> Array:
+        """Return the limb's joint angles at `_pose_times`, moving the elbow where that suffices."""
+        bed, poses = self.bed, []
+        forearm = bed.palm(bed.flexed(0.0)) - bed.elbow
+        raised = np.cross(bed.flexion_axis, forearm)
+        for point in path.positions(self._pose_times):
+            lever = point - bed.elbow
+            angles = bed.reach(point, bed.flexed(np.arctan2(lever @ raised, lever @ forearm)))
+            if angles is None or angles[ELBOW] > _MAX_FLEXION:
+                raise self._unreachable(point, "is out of the patient's reach")
+            poses.append(angles)
+        return np.array(poses)
+
+    def _unreachable(self, point: Array, problem: str) -> InputError:
+        where = ", ".join(f"{value:.3f}" for value in point)
+        keys = "path.points" if self.scenario.path.points else "path.start_angle, path.speed"
+        return InputError(f"path: the point [{where}] {problem}; change {keys} or layout.elbow")

@@ -1,0 +1,100 @@
+"""What differs between one arrangement of robot and patient and another."""
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from robots.errors import InputError, suggest
+from robots.interface import Array
+
+if TYPE_CHECKING:
+    from controllers import Task
+    from twin.recording.run import Run
+    from twin.report.panels import Panel
+    from twin.safety.limits import Zone
+    from twin.scenario import schema
+    from twin.sim.plant import SimPlant
+    from twin.sim.robot import SimRobot
+    from twin.sim.scene import Scene
+
+_RIGS = {
+    "arm": "twin.rigs.arm.rig:ArmRig",
+}
+
+
+class Rig(ABC):
+    """One scenario, laid out. Everything else treats all rigs alike.
+
+    Attributes:
+        Scenario: The scenario's schema, with this rig's own tables.
+        derived_units: The channels that `derive` adds to the recording, with their units.
+        scenario: What it was built from.
+        task: What the controller is told.
+        zones: Where the robot must not go.
+    """
+
+    Scenario: ClassVar[type["schema.Scenario"]]
+    derived_units: Mapping[str, str]
+    task: "Task"
+    zones: Sequence["Zone"]
+
+    def __init__(self, scenario: "schema.Scenario") -> None:
+        self.scenario = scenario
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise `InputError` if the exercise is beyond the robot or the patient."""
+
+    @abstractmethod
+    def scene(self) -> "Scene":
+        """Return the simulated patient, rested and at the start, and the surroundings."""
+
+    @abstractmethod
+    def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
+        """Compute `derived_units` from k cycles' channels (k,) and tool rotations (k, 3, 3)."""
+
+    @abstractmethod
+    def metrics(self, run: "Run") -> dict[str, float]:
+        """Return this rig's metrics of a recording. Each name ends in its unit."""
+
+    @abstractmethod
+    def panels(self, run: "Run") -> Sequence["Panel"]:
+        """Return this rig's plots for the report."""
+
+    @abstractmethod
+    def limb_pose(self, clock: float) -> Array:
+        """Return the limb's joint angles that the exercise asks for at `clock` s."""
+
+    def trace(self) -> Array | None:
+        """Return points (k, 3) to draw over pictures of the scene, if any."""
+        return None
+
+    def plant(self) -> "SimPlant":
+        """Build the physics, for the simulated robot or for emulated devices."""
+        from twin.sim.plant import SimPlant
+
+        task, scenario = self.task, self.scenario
+        return SimPlant(
+            task.model, task.spec, task.start, self.scene(), scenario.physics, scenario.seed
+        )
+
+    def simulate(self) -> "SimRobot":
+        """Build the simulated robot."""
+        from twin.sim.robot import SimRobot
+
+        resolution = self.task.model.setting("encoder_resolution")
+        return SimRobot(self.plant(), self.scenario.robot.command_delay, resolution)
+
+
+def find_rig(name: Any) -> type[Rig]:
+    """Return the class of the rig that a scenario names."""
+    if not isinstance(name, str) or name not in _RIGS:
+        raise InputError(f"rig = {name!r} is not known; {suggest(str(name), _RIGS)}")
+    module, _, kind = _RIGS[name].partition(":")
+    return getattr(importlib.import_module(module), kind)
+
+
+def build_rig(scenario: "schema.Scenario") -> Rig:
+    """Lay out a scenario."""
+    return find_rig(scenario.rig)(scenario)

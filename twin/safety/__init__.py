@@ -1,0 +1,1 @@
+"""The supervisor, which stands between every controller and every robot."""

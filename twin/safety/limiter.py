@@ -1,0 +1,89 @@
+"""Cutting a command down to the limits."""
+
+import numpy as np
+
+from robots import Command, Mode, RobotSpec
+from robots.interface import Array
+from robots.model import RobotModel
+from twin.safety import kernels
+from twin.safety.limits import Safety, joint_range
+from twin.safety.zones import KeepOut
+
+_RANGE_MARGIN = 0.02  # of a joint's range, at each end
+_SPEED_MARGIN = 0.9  # of the speeds that stop the robot
+_BRAKING_TIME = 0.1  # s in which a velocity command may use up the room that is left
+
+
+class Limiter:
+    """The last step before the robot. It applies to the supervisor's own commands too.
+
+    Attributes:
+        cut: Whether the last command had to be changed.
+    """
+
+    def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
+        self._spec, self._zones = spec, zones
+        lower, upper = joint_range(spec, safety)
+        margin = _RANGE_MARGIN * (upper - lower)
+        self._lower, self._upper = lower + margin, upper - margin
+        self._top_speed = _SPEED_MARGIN * safety.speed_share * spec.max_speed
+        self._top_tool_speed = _SPEED_MARGIN * safety.max_tool_speed
+        self._effort = safety.torque_share * spec.max_torque
+        self._torque_limits = np.array(
+            [
+                self._lower,
+                self._upper,
+                model.setting("hold_stiffness"),
+                self._effort,
+                safety.torque_rate_share * spec.max_torque_rate / spec.rate,
+                spec.max_torque,
+            ]
+        )
+        self._previous: Array | None = None
+        self.cut = False
+
+    def stand_down(self) -> None:
+        """Give the supervisor's stop the robot's full torque and torque rate."""
+        spec = self._spec
+        self._effort = self._torque_limits[3] = 2 * spec.max_torque
+        self._torque_limits[4] = spec.max_torque_rate / spec.rate
+
+    def limit(self, wanted: Command, position: Array, gravity: Array, jacobian: Array) -> Command:
+        """Return the command to send, given the robot's present state."""
+        previous = wanted.values if self._previous is None else self._previous
+        torque_limit = wanted.torque_limit
+        if wanted.mode is Mode.TORQUE:
+            values = wanted.values
+            if torque_limit is not None:
+                # Applied here and not by the drives, where it would cap the barriers too.
+                values, torque_limit = values.clip(-torque_limit, torque_limit), None
+            push = self._zones.push(position)
+            values, self.cut = kernels.limit_torque(
+                values, previous, gravity, push, position, self._torque_limits
+            )
+        else:
+            values = self._limit_motion(wanted, previous, position, jacobian)
+            self.cut = bool(np.abs(values - wanted.values).max() > 1e-12)
+            most = np.minimum(np.abs(gravity) + self._effort, self._spec.max_torque)
+            torque_limit = most if torque_limit is None else np.minimum(torque_limit, most)
+        self._previous = values
+        return Command(wanted.mode, values, torque_limit)
+
+    def _limit_motion(
+        self, wanted: Command, previous: Array, position: Array, jacobian: Array
+    ) -> Array:
+        rate = self._spec.rate
+        if wanted.mode is Mode.POSITION:
+            # A joint that is already in its margin may stay there, but go no further.
+            low, high = np.minimum(self._lower, previous), np.maximum(self._upper, previous)
+            speed = (wanted.values.clip(low, high) - previous) * rate
+        else:
+            low, high = np.minimum(self._lower - position, 0), np.maximum(self._upper - position, 0)
+            speed = wanted.values.clip(low / _BRAKING_TIME, high / _BRAKING_TIME)
+        # Scaled as a whole, so that the movement keeps its direction.
+        excess = max(
+            np.abs(speed / self._top_speed).max(),
+            kernels.tool_speed(jacobian, speed) / self._top_tool_speed,
+        )
+        speed = speed / max(1.0, excess)
+        return previous + speed / rate if wanted.mode is Mode.POSITION else speed

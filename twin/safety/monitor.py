@@ -1,0 +1,150 @@
+"""Finding what is wrong in an observation."""
+
+import math
+
+import numpy as np
+
+from robots import Cause, Fault, Observation, RobotSpec
+from robots.model import RobotModel, ToolState
+from twin.safety import kernels
+from twin.safety.limits import Safety, joint_range, watched_channels
+from twin.safety.zones import KeepOut
+
+_OSCILLATION_CUTOFF = 3.0  # Hz; voluntary movement lies below
+_OSCILLATION_WINDOW = 0.1  # s
+_OSCILLATION_TIME = 0.5  # s, less for a violent one; a single jolt dies away sooner
+_ANY_RIPPLE = 5.0  # times the limit, at which it no longer matters who causes it
+_LEAST_CYCLES = 3
+
+
+class Monitor:
+    """Checks every observation against the limits.
+
+    Attributes:
+        tool: The robot at the last usable joint reading.
+        force: The largest force at any cuff, N.
+        oscillation: The largest RMS of a joint's torque above 3 Hz, as a share of its top torque;
+            0 while the motors absorb the ripple.
+        force_known: Whether every force sensor can be believed.
+    """
+
+    tool: ToolState
+
+    def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
+        self._spec, self._model, self._safety, self._zones = spec, model, safety, zones
+        self._limits = np.array([*joint_range(spec, safety), safety.speed_share * spec.max_speed])
+        self._watched = watched_channels(spec, safety)
+        self._wrenches = [s.name for s in spec.sensors if s.channels[0].startswith("force.")]
+        self._max_joint_age = max(safety.max_joint_age, _LEAST_CYCLES / spec.rate)
+        self._max_ages = {
+            s.name: max(safety.max_sensor_age, _LEAST_CYCLES / min(spec.rate, s.rate or spec.rate))
+            for s in spec.sensors
+        }
+        self._top = spec.max_torque.copy()
+        self._ripple = np.zeros((7, len(spec.joints)))
+        self._drift = 1 - math.exp(-2 * math.pi * _OSCILLATION_CUTOFF / spec.rate)
+        self._forget = 1 - math.exp(-1 / (_OSCILLATION_WINDOW * spec.rate))
+        self._oscillating_for = 0.0
+        self.tool = model.at(np.zeros(len(spec.joints)))
+        self.force = self.oscillation = 0.0
+        self.force_known = True
+
+    def check(self, observation: Observation, powered: bool) -> list[Fault]:
+        """Return every fault in an observation. Unpowered drives are not checked for ripple."""
+        faults = list(observation.faults)
+        self._check_joints(observation, powered, faults)
+        self._check_sensors(observation, faults)
+        if faults and any(f.cause in (Cause.SENSOR_FAULT, Cause.STALE_SENSOR) for f in faults):
+            self.force_known = False
+        return faults
+
+    def forget_oscillation(self) -> None:
+        """Start timing an oscillation afresh, as when another law takes over."""
+        self._oscillating_for = 0.0
+        self._ripple[4:] = 0.0
+
+    def _check_joints(self, seen: Observation, powered: bool, faults: list[Fault]) -> None:
+        spec, safety = self._spec, self._safety
+        if not seen.age <= self._max_joint_age:
+            faults.append(Fault(Cause.STALE_JOINTS, f"no joint reading for {seen.age:.3f} s"))
+        finding, i = kernels.check_joints(seen.position, seen.velocity, seen.torque, self._limits)
+        if finding == kernels.NOT_FINITE:
+            detail = f"the reading of {spec.joints[i]} is not a finite number"
+            faults.append(Fault(Cause.ENCODER_FAULT, detail))
+            return
+        if finding != kernels.FINE:
+            faults.append(self._joint_fault(finding, i, seen))
+        self.tool = tool = self._model.at(seen.position)
+        speed = kernels.tool_speed(tool.jacobian, seen.velocity)
+        if speed > safety.max_tool_speed:
+            detail = f"the tool moves at {speed:.2f} m/s; the limit is {safety.max_tool_speed:g}"
+            faults.append(Fault(Cause.SPEED_LIMIT, detail))
+        if self._zones.measure(seen.position) < 0:
+            faults.append(Fault(Cause.KEEP_OUT, self._zones.nearest()))
+        if powered:
+            self._check_oscillation(seen, faults)
+
+    def _check_oscillation(self, seen: Observation, faults: list[Fault]) -> None:
+        spec, safety = self._spec, self._safety
+        # Taking up the load is a step in torque, and no ripple.
+        drift = self._drift if seen.time > _OSCILLATION_WINDOW else 1.0
+        ripple, i, power = kernels.track_oscillation(
+            self._ripple,
+            seen.torque,
+            self.tool.gravity,
+            seen.velocity,
+            self._top,
+            drift,
+            self._forget,
+        )
+        # An unstable loop feeds its ripple. A stable one that a tremor shakes absorbs it.
+        counts = power > 0 or ripple > _ANY_RIPPLE * safety.max_oscillation
+        self.oscillation = ripple if counts else 0.0
+        # Counted down, not reset: an oscillation that beats must still be caught.
+        excess = self.oscillation / safety.max_oscillation
+        change = max(1.0, excess / 2) if excess > 1 else -1.0
+        self._oscillating_for = max(0.0, self._oscillating_for + change / spec.rate)
+        if self._oscillating_for > _OSCILLATION_TIME:
+            detail = (
+                f"{spec.joints[i]} keeps oscillating, now with "
+                f"{self.oscillation:.0%} of its top torque; lower the gains"
+            )
+            faults.append(Fault(Cause.OSCILLATION, detail))
+
+    def _joint_fault(self, finding: int, i: int, seen: Observation) -> Fault:
+        joint, unit = self._spec.joints[i], "m" if self._spec.prismatic[i] else "rad"
+        lower, upper, top = self._limits[:, i]
+        if finding == kernels.TOO_FAST:
+            detail = (
+                f"{joint} moves at {abs(seen.velocity[i]):.2f} {unit}/s; the limit is {top:.2f}"
+            )
+            return Fault(Cause.SPEED_LIMIT, detail)
+        detail = f"{joint} is at {seen.position[i]:.3f} {unit}, outside {lower:.3f} to {upper:.3f}"
+        return Fault(Cause.POSITION_LIMIT, detail)
+
+    def _check_sensors(self, seen: Observation, faults: list[Fault]) -> None:
+        safety = self._safety
+        for name, max_age in self._max_ages.items():
+            reading = seen.sensors[name]
+            if not reading.age <= max_age:
+                detail = f"no reading from sensor '{name}' for {reading.age:.3f} s"
+                faults.append(Fault(Cause.STALE_SENSOR, detail))
+            elif not kernels.all_finite(reading.samples):
+                detail = f"sensor '{name}' gave a value that is not a finite number"
+                faults.append(Fault(Cause.SENSOR_FAULT, detail))
+        self.force = 0.0
+        for name in self._wrenches:
+            wrench = seen.sensors[name].samples[0].tolist()
+            force, moment = math.hypot(*wrench[:3]), math.hypot(*wrench[3:])
+            self.force = max(self.force, force)
+            if force > safety.max_force:
+                detail = f"{force:.1f} N at '{name}'; the limit is {safety.max_force:g}"
+                faults.append(Fault(Cause.FORCE_LIMIT, detail))
+            elif moment > safety.max_moment:
+                detail = f"{moment:.1f} N m at '{name}'; the limit is {safety.max_moment:g}"
+                faults.append(Fault(Cause.FORCE_LIMIT, detail))
+        for name, column, channel, low, high in self._watched:
+            for value in seen.sensors[name].samples[-1:, column]:
+                if value < low or value > high:
+                    detail = f"{channel} is {value:.3f}, outside {low:g} to {high:g}"
+                    faults.append(Fault(Cause.POSITION_LIMIT, detail))

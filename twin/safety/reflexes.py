@@ -1,0 +1,69 @@
+"""What the robot does while the supervisor, not the controller, is in charge.
+
+Each reflex speaks the run's command mode, since drives cannot change mode under load.
+"""
+
+import numpy as np
+
+from controllers import Task
+from robots import Command, Mode, Observation
+from robots.interface import Array
+from robots.model import RobotModel, ToolState
+
+_SERVO_RATE = 5.0  # 1/s; velocity command per unit of position error
+_YIELD_STIFFNESS = 0.03  # of the hold's: enough to stop a drift, too little to fight
+_YIELD_DAMPING = 0.25  # of the hold's
+_GIVE = 300.0  # N s/m; how a robot with stiff drives gives way to force
+_GIVE_TURNING = 20.0  # N m s/rad
+_GIVE_BEYOND = 0.25  # of the force and moment limits; below, it stays put
+
+
+class Reflexes:
+    """Holding, yielding and letting down, all of which carry the limb's weight."""
+
+    def __init__(self, task: Task, model: RobotModel, mode: Mode, max_wrench: Array) -> None:
+        """Take the limits on force (N) and moment (N m) as `max_wrench` (2,)."""
+        self._mode, self._weight, self._period = mode, task.limb_weight, 1 / task.spec.rate
+        self._stiffness = model.setting("hold_stiffness")
+        self._damping = model.setting("hold_damping")
+        self._slack = _GIVE_BEYOND * max_wrench
+
+    def hold(self, pose: Array, seen: Observation, tool: ToolState, grip: float = 1.0) -> Command:
+        """Stay at joint positions `pose`. In torque mode a `grip` of 0 leaves damping alone."""
+        if self._mode is Mode.POSITION:
+            return Command(Mode.POSITION, pose)
+        error = pose - seen.position
+        if self._mode is Mode.VELOCITY:
+            return Command(Mode.VELOCITY, _SERVO_RATE * error)
+        support = self._stiffness * error + self._weight * tool.jacobian[2]
+        return Command(Mode.TORQUE, tool.gravity + grip * support - self._damping * seen.velocity)
+
+    def give_way(self, pose: Array, seen: Observation, tool: ToolState) -> tuple[Command, Array]:
+        """Follow the limb from `pose`, carrying its weight. Returns the command and next pose."""
+        if self._mode is Mode.TORQUE:
+            spring = _YIELD_STIFFNESS * self._stiffness * (pose - seen.position)
+            torque = tool.gravity + self._weight * tool.jacobian[2] + spring
+            return Command(
+                Mode.TORQUE, torque - _YIELD_DAMPING * self._damping * seen.velocity
+            ), pose
+        # Stiff drives cannot be pushed aside, so the force sensor has to steer them.
+        measured = np.zeros(6)
+        reading = seen.sensors["wrench"].samples[0]
+        measured[: len(reading)] = reading
+        wrench = measured.reshape(2, 3) @ tool.rotation.T
+        wrench[0, 2] += self._weight
+        size = np.linalg.norm(wrench, axis=1)
+        beyond = np.maximum(size - self._slack, 0) / np.maximum(size, 1e-9)
+        twist = (wrench * (beyond / [_GIVE, _GIVE_TURNING])[:, None]).ravel()
+        damped = tool.jacobian @ tool.jacobian.T + 1e-3 * np.eye(6)
+        speed = tool.jacobian.T @ np.linalg.solve(damped, twist)
+        if self._mode is Mode.VELOCITY:
+            return Command(Mode.VELOCITY, speed), seen.position
+        pose = pose + speed * self._period
+        return Command(Mode.POSITION, pose), pose
+
+
+def ease(share: float) -> float:
+    """Go from 0 to 1 with least jerk as `share` does. The steepest slope is 15/8."""
+    share = min(max(share, 0.0), 1.0)
+    return share**3 * (10 - 15 * share + 6 * share**2)

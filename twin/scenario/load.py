@@ -1,0 +1,189 @@
+"""Reading a scenario: its file, those it extends, and overrides, laid over one another."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from controllers import Controller
+from controllers.registry import find_controller
+from human_models import PATIENTS, Patient, load_patient
+from robots.description import locate_urdf, read_description
+from robots.errors import InputError, suggest
+from robots.settings import check_format, merge, read_toml
+from twin.rigs.rig import find_rig
+from twin.scenario.schema import FORMAT, Scenario, StoredController
+
+_BUILTIN = Path(__file__).parent / "builtin"
+
+# These describe the session, not the person, so they outlast a change of patient.
+_SESSION_KEYS = ("protocol", "effort", "events", "side")
+
+Layer = tuple[dict[str, Any], Path]  # settings, and the folder that their paths start from
+
+
+def builtin_scenarios() -> dict[str, Path]:
+    """Return each built-in scenario's file, by name."""
+    return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
+
+
+def load_scenario(source: str | Path | Scenario, *overrides: Mapping[str, Any] | None) -> Scenario:
+    """Read and validate a scenario.
+
+    Args:
+        source: A built-in name, a TOML file, or a scenario to start from.
+        overrides: Dotted keys and their values, applied in order. `patient` may be a name, a
+            file or a `Patient`, and `controller.type` may be a class.
+    """
+    here = Path()
+    if isinstance(source, Scenario):
+        table = source.model_dump(mode="json", exclude_none=True)
+        layers = [(table, here)]
+        kind: type[Controller] | None = source.controller_class
+    else:
+        layers, kind = list(_layers(source, here, ())), None
+    layers += [(_nest(changes), here) for changes in overrides if changes]
+
+    table = {}
+    for layer, folder in layers:
+        if "extends" in layer:
+            raise InputError("'extends' cannot be overridden; write it in the scenario's file")
+        layer = _with_robot(table, _with_patient(table, layer, folder), folder)
+        layer, kind = _with_controller(table, layer, folder, kind)
+        table = merge(table, layer)
+    if kind is None:
+        raise InputError(f'{source}: controller.type is missing; add it, or extends = "arm-region"')
+    scenario = _validate(table, kind.Settings)
+    scenario._controller_class = kind
+    return scenario
+
+
+def read_stored(path: Path) -> Scenario:
+    """Read the scenario of a recorded run, without importing its controller."""
+    return _validate(read_toml(path, FORMAT), StoredController)
+
+
+def parse_value(text: str) -> Any:
+    """Read a command-line value as TOML, or else as plain text."""
+    try:
+        table = tomllib.loads(f"value = {text}")
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+    is_plain = isinstance(table["value"], bool | int | float | str | list | dict)
+    # "left # right" is a note, not a value with a comment.
+    commented = "#" in text and "#" not in repr(table["value"])
+    return table["value"] if is_plain and len(table) == 1 and not commented else text
+
+
+def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """Turn the `KEY=VALUE` texts of `--set` into overrides."""
+    overrides = {}
+    for text in assignments or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {text}: write KEY=VALUE, as in --set controller.kp=6000")
+        overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def _validate(table: dict[str, Any], settings: type[Controller.Settings]) -> Scenario:
+    check_format(table.get("format", FORMAT), FORMAT, Path("the scenario"))
+    schema = find_rig(table.get("rig")).Scenario
+    controller = settings.parse(table.get("controller", {}), "controller")
+    return schema.parse(table | {"controller": controller})
+
+
+def _layers(source: str | Path, folder: Path, chain: tuple[Path, ...]) -> Iterator[Layer]:
+    builtin = builtin_scenarios()
+    path = builtin.get(source) if isinstance(source, str) else None
+    if path is None:
+        path = folder / source
+        if not path.exists() and not path.suffix:
+            remedy = suggest(str(source), builtin)
+            raise InputError(f"scenario '{source}' is not built in, nor a file; {remedy}")
+    if path.resolve() in chain:
+        raise InputError(f"{path} extends itself; remove the 'extends' that closes the circle")
+    table = read_toml(path, FORMAT)
+    parents = table.pop("extends", [])
+    parents = [parents] if isinstance(parents, str) else parents
+    if not (isinstance(parents, list) and all(isinstance(parent, str) for parent in parents)):
+        raise InputError(f"{path}: extends = {parents!r}; give a name, a file, or a list of them")
+    if not chain and not parents and "rig" not in table:
+        raise InputError(
+            f"{path} has no 'extends' and no 'rig'; begin it with extends = \"arm-region\""
+        )
+    for parent in parents:
+        yield from _layers(parent, path.parent, (*chain, path.resolve()))
+    if not chain:
+        table.setdefault("name", path.stem)
+    yield table, path.parent.resolve()
+
+
+def _nest(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for dotted, value in overrides.items():
+        if dotted in ("patient", "robot") and not isinstance(value, Mapping):
+            value = {"base": value}
+        # A channel's name has a dot of its own.
+        depth = 2 if dotted.startswith("safety.ranges.") else -1
+        for key in reversed(dotted.split(".", depth)):
+            value = {key: value}
+        table = merge(table, value)
+    return table
+
+
+def _split_base(layer: dict[str, Any], key: str) -> tuple[Any, dict[str, Any]]:
+    """Return what a table starts from, if it says, and the rest of it."""
+    own = layer.get(key, {})
+    own = dict(own) if isinstance(own, Mapping) else {"base": own}
+    base = own.pop("base", None)
+    if not isinstance(base, str | Path | Patient | None):
+        raise InputError(f"{key} = {base!r}: give a name, a file, or a table of settings")
+    return base, own
+
+
+def _with_patient(table: dict[str, Any], layer: dict[str, Any], folder: Path) -> dict[str, Any]:
+    base, own = _split_base(layer, "patient")
+    if base is None:
+        return layer | {"patient": own}
+    if not isinstance(base, Patient):
+        is_file = base not in PATIENTS and (folder / base).exists()
+        base = load_patient(folder / base if is_file else base)
+    session = {k: v for k, v in table.pop("patient", {}).items() if k in _SESSION_KEYS}
+    person = base.model_dump(mode="json", exclude_none=True)
+    defaults = Patient().model_dump(mode="json")
+    kept = {k: v for k, v in session.items() if person.get(k) == defaults[k]}
+    return layer | {"patient": merge(person | kept, own)}
+
+
+def _with_robot(table: dict[str, Any], layer: dict[str, Any], folder: Path) -> dict[str, Any]:
+    base, own = _split_base(layer, "robot")
+    own = locate_urdf(own, folder)
+    if base is not None:
+        table.pop("robot", None)
+        own = merge(read_description(str(base), folder), own)
+    return layer | {"robot": own}
+
+
+def _with_controller(
+    table: dict[str, Any], layer: dict[str, Any], folder: Path, kind: type[Controller] | None
+) -> tuple[dict[str, Any], type[Controller] | None]:
+    """Drop inherited settings that a change of controller or of preset outdates."""
+    own = layer.get("controller", {})
+    own = dict(own) if isinstance(own, Mapping) else {"type": own}
+    inherited = table.get("controller", {})
+    named = own.get("type")
+    found: type[Controller] | None
+    if isinstance(named, type) and issubclass(named, Controller):
+        found, own["type"] = named, f"{named.__module__}:{named.__qualname__}"
+    elif named is None or (kind is not None and named == inherited.get("type", named)):
+        found = kind
+    else:
+        found = find_controller(str(named), folder)
+    if kind is not None and found is not kind:
+        inherited = {}
+    if found is not None and "preset" in own:
+        outdated = found.Settings.presets.get(str(own["preset"]), {})
+        inherited = {key: value for key, value in inherited.items() if key not in outdated}
+    table["controller"] = inherited
+    return layer | {"controller": own}, found

@@ -1,0 +1,59 @@
+"""The settings that every scenario has. A rig adds its own tables."""
+
+from pydantic import ConfigDict, Field, PrivateAttr, SerializeAsAny
+
+from controllers import Controller
+from human_models import Patient
+from robots import Settings
+from robots.description import Description
+from twin.safety.limits import Safety
+
+FORMAT = 1
+
+
+class Physics(Settings):
+    """The simulated world. Controllers are not told any of this."""
+
+    step: float = Field(default=0.001, ge=0.0001, le=0.001)
+    """Physics step, s."""
+    mass_scale: float = Field(default=1.0, ge=0.5, le=2)
+    """True mass of the robot's links over the mass in the controller's model."""
+    force_noise: float = Field(default=0.1, ge=0, le=10)
+    """Standard deviation of a force sensor's noise, N. Assumed."""
+    moment_noise: float = Field(default=0.005, ge=0, le=1)
+    """Standard deviation of its noise in moment, N m. Assumed."""
+
+
+class StoredController(Controller.Settings):
+    """A recorded run's controller table, kept as written: opening a run imports no user code."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class Scenario(Settings):
+    """A rehab-twin scenario. Units are SI; positions are in the robot's base frame, z up."""
+
+    format: int = FORMAT
+    """Version of this file's format."""
+    name: str = Field(min_length=1)
+    """Shown in reports."""
+    notes: str = ""
+    """Free text, shown in reports."""
+    rig: str
+    """The arrangement of robot and patient."""
+    duration: float = Field(gt=0, le=86400)
+    """Length of the exercise, s. Pauses do not count."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """Feeds all randomness."""
+    controller: SerializeAsAny[Controller.Settings]
+    patient: Patient
+    safety: Safety = Safety()
+    robot: Description
+    physics: Physics = Physics()
+
+    _controller_class: type[Controller] = PrivateAttr()
+
+    @property
+    def controller_class(self) -> type[Controller]:
+        """The class that `controller.type` names."""
+        return self._controller_class

@@ -1,0 +1,1 @@
+"""The simulated robot and patient. Only this package touches PyBullet."""

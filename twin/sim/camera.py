@@ -1,0 +1,87 @@
+"""Pictures of a scene, drawn in a world of their own so that physics never pays for them."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import NDArray
+
+from robots.interface import Array
+from robots.model import RobotModel
+from twin.sim.engine import Engine, pybullet, quaternion
+from twin.sim.scene import Prop, Scene
+
+_FIELD_OF_VIEW = 32.0  # degrees, top to bottom
+
+
+class Camera:
+    """Draws the robot, the limb and the props with the engine's software renderer."""
+
+    def __init__(self, model: RobotModel, scene: Scene, size: tuple[int, int] = (720, 480)) -> None:
+        """Take the picture's width and height in pixels."""
+        self._engine = engine = Engine()
+        self._size = size
+        robot = engine.load(model.description.urdf_path, visible=True)
+        limb = engine.load(scene.limb.urdf(), scene.limb_base, visible=True)
+        self._bodies = [
+            (body, [engine.joints(body)[name] for name in names])
+            for body, names in ((robot, model.joints), (limb, scene.limb.joints))
+        ]
+        for prop in scene.props:
+            self._add(prop)
+        self._light = scene.eye - scene.focus + [0.0, 0.0, 3.0]
+        self._view = pybullet.computeViewMatrix(scene.eye, scene.focus, [0, 0, 1])
+        self._lens = pybullet.computeProjectionMatrixFOV(_FIELD_OF_VIEW, size[0] / size[1], 0.1, 20)
+
+    def shoot(self, positions: Sequence[Array]) -> NDArray[np.uint8]:
+        """Return an RGB picture (height, width, 3) of the robot and limb at joint positions."""
+        for (body, joints), position in zip(self._bodies, positions, strict=True):
+            self._engine.place(body, joints, position)
+        width, height, pixels, *_ = pybullet.getCameraImage(
+            *self._size,
+            self._view,
+            self._lens,
+            lightDirection=self._light,
+            renderer=pybullet.ER_TINY_RENDERER,
+            flags=pybullet.ER_NO_SEGMENTATION_MASK,
+            physicsClientId=self._engine.id,
+        )
+        return np.asarray(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
+
+    def project(self, points: Array) -> Array:
+        """Return where points (k, 3) of the base frame fall in the picture, (k, 2), in pixels."""
+        view, lens = np.reshape(self._view, (4, 4)), np.reshape(self._lens, (4, 4))
+        clip = np.column_stack([points, np.ones(len(points))]) @ view @ lens
+        return (clip[:, :2] / clip[:, 3:] * [1, -1] + 1) / 2 * self._size
+
+    def close(self) -> None:
+        """Free the world."""
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _add(self, prop: Prop) -> None:
+        span, rotation = prop.high - prop.low, np.eye(3)
+        length = float(np.linalg.norm(span))
+        shape: dict[str, object]
+        if not prop.radius:
+            shape = {"shapeType": pybullet.GEOM_BOX, "halfExtents": np.abs(span) / 2}
+        elif not length:
+            shape = {"shapeType": pybullet.GEOM_SPHERE, "radius": prop.radius}
+        else:
+            shape = {"shapeType": pybullet.GEOM_CAPSULE, "radius": prop.radius, "length": length}
+            rotation = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), span).matrix()
+        client = self._engine.id
+        pybullet.createMultiBody(
+            baseVisualShapeIndex=pybullet.createVisualShape(
+                **shape, rgbaColor=prop.colour, physicsClientId=client
+            ),
+            basePosition=(prop.low + prop.high) / 2,
+            baseOrientation=quaternion(rotation),
+            physicsClientId=client,
+        )

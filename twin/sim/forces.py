@@ -1,0 +1,239 @@
+"""The per-step kernel: motors, joint friction, cuffs and cushions, as joint torques.
+
+The robot's joints and then the limb's form one table of links. Vectors are tuples, which numba
+keeps in registers. Everything is in the base frame unless it says otherwise.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from robots.interface import Array
+
+V3 = tuple[float, float, float]
+Table = Any  # a structured array of one of the types below, or one record of it
+
+TORQUE, VELOCITY, POSITION = 0, 1, 2
+FRICTION_SPEED = 0.01  # rad/s or m/s over which dry friction builds up
+_SLIP_SPEED = 0.05  # m/s, likewise on a cushion
+_INTEGRAL_RATE = 10.0  # 1/s; a drive's integral gain over its stiffness
+
+_VECTOR, _FRAME = ("f8", (3,)), ("f8", (3, 3))  # a frame's rows are its axes
+
+LINK = np.dtype(
+    [
+        ("parent", "i8"),  # -1 for a fixed base
+        ("slides", "i8"),
+        ("offset", *_VECTOR),  # the joint's frame at zero, in the parent's
+        ("tilt", *_FRAME),
+        ("direction", *_VECTOR),  # the joint's axis in its own frame
+        ("origin", *_VECTOR),  # from here on: the present state
+        ("axes", *_FRAME),
+        ("axis", *_VECTOR),
+        ("velocity", *_VECTOR),
+        ("spin", *_VECTOR),
+    ]
+)
+MOTOR = np.dtype(
+    [("mode", "i8")]
+    + [(name, "f8") for name in ("target", "limit", "stiffness", "damping", "coulomb", "viscous")]
+    + [(name, "f8") for name in ("reference", "integral", "torque")]
+)
+CUFF = np.dtype(
+    [
+        ("robot_link", "i8"),
+        ("robot_point", *_VECTOR),  # points and axes are in their link's frame
+        ("robot_axes", *_FRAME),
+        ("limb_link", "i8"),
+        ("limb_point", *_VECTOR),
+        ("limb_axes", *_FRAME),
+        ("stiffness", "f8"),
+        ("damping", "f8"),
+        ("alignment", *_VECTOR),
+        ("alignment_time", "f8"),
+        ("wrench", "f8", (6,)),  # output: on the robot, in the cuff's frame
+        ("limb_position", *_VECTOR),  # output
+    ]
+)
+REST = np.dtype(
+    [("link", "i8"), ("point", *_VECTOR)]
+    + [(name, "f8") for name in ("height", "stiffness", "damping", "friction")]
+)
+
+
+@njit(cache=True)
+def _get(a: Array) -> V3:
+    return a[0], a[1], a[2]
+
+
+@njit(cache=True)
+def _put(a: Array, v: V3) -> None:
+    a[0], a[1], a[2] = v
+
+
+@njit(cache=True)
+def _add(a: V3, b: V3, scale: float = 1.0) -> V3:
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@njit(cache=True)
+def _dot(a: V3, b: V3) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@njit(cache=True)
+def _cross(a: V3, b: V3) -> V3:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@njit(cache=True)
+def _scaled(a: V3, scale: float) -> V3:
+    return a[0] * scale, a[1] * scale, a[2] * scale
+
+
+@njit(cache=True)
+def _turned(axes: Array, local: Array) -> V3:
+    """Express a vector given in the frame `axes` in the base frame."""
+    return (
+        axes[0, 0] * local[0] + axes[1, 0] * local[1] + axes[2, 0] * local[2],
+        axes[0, 1] * local[0] + axes[1, 1] * local[1] + axes[2, 1] * local[2],
+        axes[0, 2] * local[0] + axes[1, 2] * local[1] + axes[2, 2] * local[2],
+    )
+
+
+@njit(cache=True)
+def _point(link: Table, local: Array) -> V3:
+    return _add(_get(link.origin), _turned(link.axes, local))
+
+
+@njit(cache=True)
+def _velocity_at(link: Table, point: V3) -> V3:
+    return _add(_get(link.velocity), _cross(_get(link.spin), _add(point, _get(link.origin), -1.0)))
+
+
+@njit(cache=True)
+def _move_links(links: Table, state: Array) -> None:
+    for i in range(len(links)):
+        link, position, speed = links[i], state[i], state[len(links) + i]
+        origin, velocity, spin = _get(link.offset), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+        for row in range(3):
+            _put(link.axes[row], _get(link.tilt[row]))
+        if link.parent >= 0:
+            parent = links[link.parent]
+            origin, spin = _point(parent, link.offset), _get(parent.spin)
+            velocity = _velocity_at(parent, origin)
+            for row in range(3):
+                _put(link.axes[row], _turned(parent.axes, link.tilt[row]))
+        axis = _turned(link.axes, link.direction)
+        if link.slides:
+            origin = _add(origin, axis, position)
+            velocity = _add(_add(velocity, _cross(spin, axis), position), axis, speed)
+        else:
+            spin = _add(spin, axis, speed)
+            sine, cosine = math.sin(position), math.cos(position)
+            for row in range(3):
+                old = _get(link.axes[row])
+                new = _add(_scaled(old, cosine), _cross(axis, old), sine)
+                _put(link.axes[row], _add(new, axis, _dot(axis, old) * (1 - cosine)))
+        _put(link.origin, origin)
+        _put(link.axis, axis)
+        _put(link.velocity, velocity)
+        _put(link.spin, spin)
+
+
+@njit(cache=True)
+def _push(links: Table, index: int, point: V3, force: V3, moment: V3, torque: Array) -> None:
+    """Add the joint torques of a wrench on one link."""
+    while index >= 0:
+        link = links[index]
+        lever = _add(point, _get(link.origin), -1.0)
+        load = force if link.slides else _add(moment, _cross(lever, force))
+        torque[index] += _dot(_get(link.axis), load)
+        index = link.parent
+
+
+@njit(cache=True)
+def _pull_cuff(links: Table, cuff: Table, torque: Array) -> None:
+    robot, limb = links[cuff.robot_link], links[cuff.limb_link]
+    grip = _point(limb, cuff.limb_point)
+    stretch = _add(grip, _point(robot, cuff.robot_point), -1.0)
+    slip = _add(_velocity_at(limb, grip), _velocity_at(robot, grip), -1.0)
+    force = _add(_scaled(stretch, cuff.stiffness), slip, cuff.damping)
+    spin = _add(_get(limb.spin), _get(robot.spin), -1.0)
+    moment = (0.0, 0.0, 0.0)
+    for row in range(3):
+        axis = _turned(robot.axes, cuff.robot_axes[row])
+        wanted = _turned(limb.axes, cuff.limb_axes[row])
+        wanted = _add(wanted, _cross(spin, axis), cuff.alignment_time)
+        moment = _add(moment, _cross(axis, wanted), cuff.alignment[row])
+    # Both sides are pushed at one point, so action and reaction cancel exactly.
+    _push(links, cuff.robot_link, grip, force, moment, torque)
+    _push(links, cuff.limb_link, grip, _scaled(force, -1.0), _scaled(moment, -1.0), torque)
+    moment = _add(moment, _cross(stretch, force))
+    for row in range(3):
+        axis = _turned(robot.axes, cuff.robot_axes[row])
+        cuff.wrench[row], cuff.wrench[3 + row] = _dot(axis, force), _dot(axis, moment)
+    _put(cuff.limb_position, grip)
+
+
+@njit(cache=True)
+def _press_rest(links: Table, rest: Table, torque: Array) -> None:
+    point = _point(links[rest.link], rest.point)
+    depth = rest.height - point[2]
+    if depth > 0:
+        x, y, z = _velocity_at(links[rest.link], point)
+        # Damping fades in over the first millimetre, so that touching down is no jolt.
+        normal = max(0.0, rest.stiffness * depth - rest.damping * z * min(1.0, depth / 0.001))
+        # Capped, so that a hard press cannot make the explicit step unstable.
+        drag = min(rest.friction * normal / math.hypot(math.hypot(x, y), _SLIP_SPEED), 150.0)
+        _push(links, rest.link, point, (-drag * x, -drag * y, normal), (0.0, 0.0, 0.0), torque)
+
+
+@njit(cache=True)
+def _run_motor(motor: Table, position: float, speed: float, step: float) -> float:
+    if motor.mode == TORQUE:
+        motor.torque = min(max(motor.target, -motor.limit), motor.limit)
+        # Kept ready, so that a change to a servo mode causes no jump.
+        motor.reference, motor.integral = position, motor.torque
+        return motor.torque
+    wanted_speed = 0.0
+    if motor.mode == VELOCITY:
+        wanted_speed = motor.target
+        windup = motor.limit / motor.stiffness
+        moved = motor.reference + wanted_speed * step
+        motor.reference = min(max(moved, position - windup), position + windup)
+    else:
+        motor.reference = motor.target
+    spring = motor.stiffness * (motor.reference - position)
+    wanted = spring + motor.damping * (wanted_speed - speed) + motor.integral
+    motor.torque = min(max(wanted, -motor.limit), motor.limit)
+    if motor.torque == wanted or spring * wanted < 0:
+        motor.integral += _INTEGRAL_RATE * spring * step
+    return motor.torque
+
+
+@njit(cache=True)
+def joint_torques(
+    torque: Array,
+    state: Array,
+    muscle_torque: Array,
+    links: Table,
+    motors: Table,
+    cuffs: Table,
+    rests: Table,
+    step: float,
+) -> None:
+    """Fill `torque` (links,) from `state`: all joint positions, then all joint velocities."""
+    _move_links(links, state)
+    for i in range(len(motors)):
+        motor, speed = motors[i], state[len(links) + i]
+        friction = motor.coulomb * math.tanh(speed / FRICTION_SPEED) + motor.viscous * speed
+        torque[i] = _run_motor(motor, state[i], speed, step) - friction
+    for i in range(len(muscle_torque)):
+        torque[len(links) - len(muscle_torque) + i] = muscle_torque[i]
+    for i in range(len(cuffs)):
+        _pull_cuff(links, cuffs[i], torque)
+    for i in range(len(rests)):
+        _press_rest(links, rests[i], torque)

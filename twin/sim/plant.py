@@ -1,0 +1,160 @@
+"""The robot and the strapped limb in one PyBullet world."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pinocchio as pin
+
+from robots import Mode, PlantState, RobotSpec
+from robots.interface import Array
+from robots.model import RobotModel
+from twin.sim import forces, tables
+from twin.sim.engine import Engine, pybullet
+from twin.sim.scene import Scene
+
+if TYPE_CHECKING:
+    from twin.scenario.schema import Physics
+
+_MODES = {
+    Mode.TORQUE: forces.TORQUE,
+    Mode.VELOCITY: forces.VELOCITY,
+    Mode.POSITION: forces.POSITION,
+}
+_BRAKE_STRENGTH = 2.0  # of the joint's largest torque
+_SETTLE_TIME = 0.5  # s in which the limb sinks into its cuffs and cushions before the run
+_NOISE_BLOCK = 512
+_TORQUE = pybullet.TORQUE_CONTROL
+
+
+class SimPlant:
+    """Implements `robots.Plant`.
+
+    Attributes:
+        spec: The robot's spec.
+        engine: The PyBullet world.
+        bodies: The engine's id and joint indices of the robot, then of the limb.
+        truth_units: The channels of `truth`, with their units.
+    """
+
+    def __init__(
+        self,
+        model: RobotModel,
+        spec: RobotSpec,
+        start: Array,
+        scene: Scene,
+        physics: "Physics",
+        seed: int,
+    ) -> None:
+        self.spec = spec
+        self._limb, self._step = scene.limb, physics.step
+        limb_urdf = scene.limb.urdf()
+        limb_model = pin.buildModelFromXML(limb_urdf)
+        self._links = tables.link_table(
+            (model.pinocchio, pin.SE3.Identity()), (limb_model, scene.limb_base)
+        )
+        self._motors = tables.motor_table(model, start)
+        self._cuffs = tables.cuff_table(model.pinocchio, start, limb_model, scene)
+        self._rests = tables.rest_table(len(start), scene)
+        self._mode, self._target, self._limit, self._motor_torque = (
+            self._motors[name] for name in ("mode", "target", "limit", "torque")
+        )
+
+        self.engine = engine = Engine(physics.step)
+        self.bodies: list[tuple[int, list[int]]] = []
+        for urdf, base, names, position in (
+            (tables.physics_urdf(model, physics.mass_scale), None, spec.joints, start),
+            (limb_urdf, scene.limb_base, scene.limb.joints, scene.limb_start),
+        ):
+            body = engine.load(urdf, base)
+            joints = [engine.joints(body)[name] for name in names]
+            engine.place(body, joints, position)
+            self.bodies.append((body, joints))
+        engine.add_rotors(*self.bodies[0], model.setting("rotor_inertia"))
+
+        count, total = len(start), len(self._links)
+        self._state = np.concatenate([start, scene.limb_start, np.zeros(total)])
+        self._position, self._limb_position = np.split(self._state[:total], [count])
+        self._velocity, self._limb_velocity = np.split(self._state[total:], [count])
+        self._torque = np.zeros(total)
+        self._clock = self._owed = 0.0
+
+        self._wrenches = [
+            (cuff.sensor, wrench)
+            for cuff, wrench in zip(scene.cuffs, self._cuffs["wrench"][:, None], strict=True)
+        ]
+        self._random = np.random.default_rng([seed, 1])
+        self._noise_size = np.repeat([physics.force_noise, physics.moment_noise], 3)
+        self._noise: list[Array] = []
+        self._grips = list(self._cuffs["limb_position"])
+        self.truth_units = dict(scene.limb.truth_units) | {
+            f"true_{cuff.landmark}.{axis}": "m" for cuff in scene.cuffs for axis in "xyz"
+        }
+
+        for joint in range(count):
+            self.brake(joint, True)
+        self.advance(_SETTLE_TIME)
+        self._limb.sense()
+        self._holding = model.at(start).gravity
+
+    def drive(
+        self, joint: int | slice, mode: Mode, target: float | Array, torque_limit: float | Array
+    ) -> None:
+        """Set what one motor, or a slice of them, does from now on."""
+        self._mode[joint] = _MODES[mode]
+        self._target[joint] = target
+        self._limit[joint] = torque_limit
+
+    def brake(self, joint: int, closed: bool) -> None:
+        """Close or open one joint's brake."""
+        body, joints = self.bodies[0]
+        self.engine.lock(
+            body, joints[joint], closed * _BRAKE_STRENGTH * self.spec.max_torque[joint]
+        )
+        if not closed and self._mode[joint] != forces.TORQUE:
+            # As a drive does, take the load before the brake lets go.
+            self._motors["integral"][joint] = self._holding[joint]
+
+    def cue(self, time: float) -> None:
+        """Show the patient the exercise's clock, in s."""
+        self._clock = time
+
+    def advance(self, duration: float) -> None:
+        """Let `duration` s pass."""
+        step = self._step
+        self._owed += duration
+        steps = int(self._owed / step + 1e-6)
+        self._owed -= steps * step
+        (robot, robot_joints), (limb, limb_joints) = self.bodies
+        client, count, state, torque = self.engine.id, len(robot_joints), self._state, self._torque
+        push, read = pybullet.setJointMotorControlArray, pybullet.getJointStates
+        for _ in range(steps):
+            muscles = self._limb.step(self._limb_position, self._limb_velocity, self._clock)
+            forces.joint_torques(
+                torque, state, muscles, self._links, self._motors, self._cuffs, self._rests, step
+            )
+            values = torque.tolist()
+            push(robot, robot_joints, _TORQUE, forces=values[:count], physicsClientId=client)
+            push(limb, limb_joints, _TORQUE, forces=values[count:], physicsClientId=client)
+            pybullet.stepSimulation(client)
+            joints = read(robot, robot_joints, client) + read(limb, limb_joints, client)
+            state[:] = [joint[0] for joint in joints] + [joint[1] for joint in joints]
+
+    def sense(self) -> PlantState:
+        """Return the present state."""
+        sensors = self._limb.sense()
+        for name, wrench in self._wrenches:
+            if not self._noise:
+                noise = self._random.standard_normal((_NOISE_BLOCK, 1, 6))
+                self._noise = list(noise * self._noise_size)
+            sensors[name] = wrench + self._noise.pop()
+        return PlantState(
+            self._position.copy(), self._velocity.copy(), self._motor_torque.copy(), sensors
+        )
+
+    def truth(self) -> Array:
+        """Return what no sensor can measure, in the order of `truth_units`."""
+        return np.concatenate([self._limb.truth(), *self._grips])
+
+    def close(self) -> None:
+        """Free the world."""
+        self.engine.close()
