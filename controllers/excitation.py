@@ -28,9 +28,9 @@ class ExcitationController(Controller):
 
         tilt: float = Field(default=0.05, ge=0, le=0.15)
         """Largest turn of the tool against the wrist, about its x and y axes, rad."""
-        swivel: float = Field(default=0.3, ge=0, le=0.6)
+        swivel: float = Field(default=0.12, ge=0, le=0.3)
         """Largest turn of the tool about its z axis, on which the hand swivels freely, rad."""
-        sway: float = Field(default=0.2, ge=0, le=0.4)
+        sway: float = Field(default=0.25, ge=0, le=0.4)
         """Largest motion of the robot's joints that leaves the tool in place, rad."""
         tempo: float = Field(default=1.0, ge=0.25, le=1.5)
         """Speed of these motions relative to the usual."""

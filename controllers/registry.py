@@ -7,6 +7,7 @@ from robots.errors import InputError, suggest
 from robots.settings import import_class
 
 BUILTIN = {
+    "excitation": "controllers.excitation:ExcitationController",
     "region": "controllers.region:RegionController",
 }
 

@@ -64,4 +64,8 @@ def write_report(*runs: Run | str | Path, out: str | Path | None = None) -> Path
         names = ("comparison.html" if n == 1 else f"comparison-{n}.html" for n in count(1))
         paths = (opened[0].folder.resolve().parent / name for name in names)
         path = next(candidate for candidate in paths if not candidate.exists())
+    if all(item.header.get("kind") == "import" for item in opened):
+        from twin.analysis.imported_page import report_imports
+
+        return report_imports(opened, path)
     return report_runs(opened, path)

@@ -1,0 +1,1 @@
+"""What can be learnt from recordings: signal quality, replay, and the twin's parameters."""

@@ -1,0 +1,1 @@
+"""Fitting the twin's robot and patient to recorded runs."""

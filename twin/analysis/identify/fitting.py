@@ -1,0 +1,177 @@
+"""Fitting the twin to runs, and the scenario fragment that holds the result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from robots import InputError
+from robots.interface import WRENCH, Array
+from twin.analysis.identify import delay, limb, robot
+from twin.analysis.identify.estimation import Estimate
+from twin.analysis.playback import robot_stream
+from twin.recording.run import SCENARIO, Run
+from twin.rigs.arm.rig import ArmRig
+from twin.rigs.rig import Rig, build_rig
+from twin.scenario.load import read_stored
+from twin.scenario.schema import FORMAT
+from twin.scenario.write import toml_value
+
+_BODY = ("sex", "height", "mass", "side", "individual")
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """Smoothed torques of one run at k times in s, each (k, axes): recorded, and the twin's.
+
+    Attributes:
+        part: `robot` for its joints, or `limb` for the patient's elbow.
+        fitted: Whether the run took part in the fit.
+    """
+
+    run: Run
+    part: str
+    fitted: bool
+    axes: Sequence[str]
+    times: Array
+    measured: Array
+    before: Array
+    after: Array
+
+    def errors(self) -> tuple[float, float]:
+        """Return the RMS error of the twin's torques before and after the fit, over all axes."""
+        before, after = (np.mean((t - self.measured) ** 2) for t in (self.before, self.after))
+        return float(np.sqrt(before)), float(np.sqrt(after))
+
+
+@dataclass(frozen=True, eq=False)
+class Identification:
+    """Every setting's estimate, and how well the twin then predicts each run."""
+
+    estimates: list[Estimate]
+    overlays: list[Overlay]
+
+    def summary(self) -> dict[str, Any]:
+        """Return the result as `twin identify --json` prints it."""
+        return {
+            "parameters": [
+                {
+                    "key": e.unknown.key,
+                    "joint": e.unknown.joint,
+                    "unit": e.unknown.unit,
+                    "before": e.unknown.before,
+                    "value": e.value,
+                    "uncertainty": e.uncertainty,
+                    "determined": not e.reason,
+                    "reason": e.reason or None,
+                }
+                for e in self.estimates
+            ],
+            "torque_errors": [
+                {"run": o.run.folder, "part": o.part, "fitted": o.fitted}
+                | dict(zip(("before_nm", "after_nm"), o.errors(), strict=True))
+                for o in self.overlays
+            ],
+        }
+
+    def to_toml(self) -> str:
+        """Return a scenario fragment. A setting that is wholly undetermined is only a comment."""
+        lines = [
+            "# Written by twin identify. A scenario loads it with",
+            '#   extends = ["arm-region", "this-file.toml"]',
+            "# Uncertainties are 95 % intervals.",
+            f"format = {FORMAT}",
+        ]
+        ordered = sorted(self.estimates, key=lambda e: not e.unknown.key.startswith("robot."))
+        for table, inside in groupby(ordered, lambda e: e.unknown.key.partition(".")[0]):
+            lines += ["", f"[{table}]"]
+            for key, group in groupby(inside, lambda e: e.unknown.key):
+                lines += self._setting(key, list(group))
+        return "\n".join(lines) + "\n"
+
+    def _setting(self, key: str, estimates: list[Estimate]) -> list[str]:
+        name, lines = key.partition(".")[2], []
+        for e in estimates:
+            what = name if e.unknown.joint is None else f"{name} of {toml_value(e.unknown.joint)}"
+            found = f"{e.value:g} +/- {e.uncertainty or 0:.2g} {e.unknown.unit}".strip()
+            reason = " ".join(e.reason.split()).replace("±", "+/-")
+            lines.append(f"# {what}: " + (f"unchanged; {reason}" if reason else found))
+        values = [e.value for e in estimates]
+        if key == "robot.payload":
+            # The physics multiplies the payload by mass_scale, along with the links.
+            (scale,) = (e.value for e in self.estimates if e.unknown.key == "physics.mass_scale")
+            values = [float(f"{values[0] / scale:.4g}")]
+        if not all(e.reason for e in estimates):
+            lines.append(
+                f"{name} = {toml_value(values if estimates[0].unknown.joint else values[0])}"
+            )
+        return lines
+
+
+def identify(
+    runs: Sequence[Run],
+    checks: Sequence[Run] = (),
+    progress: Callable[[float], None] = lambda _: None,
+) -> Identification:
+    """Fit the first run's scenario to `runs`, and try the result on `checks` too.
+
+    Only what sensors measured is read, never a simulation's truth.
+    """
+    every = [*runs, *checks]
+    rigs = _lay_out(every)
+    rig, patient = rigs[0], rigs[0].scenario.patient
+    same = [all(getattr(r.scenario.patient, k) == getattr(patient, k) for k in _BODY) for r in rigs]
+    arms, elbows = {}, {}
+    for index, (run, own) in enumerate(zip(every, rigs, strict=True)):
+        progress(index / len(every))
+        arms[index] = robot.equations(rig, run)
+        if not len(arms[index].times):
+            raise InputError(f"{run.folder} is too short or never moved; leave it out")
+        person = own.scenario.patient
+        protocols = {person.protocol, *(event.protocol or "PT" for event in person.events)}
+        if isinstance(own, ArmRig) and protocols == {"PT"} and same[index]:
+            elbows[index] = limb.equations(patient, run)
+
+    used = range(len(runs))
+    of_robot = robot.fit(rig, [arms[index] for index in used])
+    relaxed = [elbows[index] for index in used if index in elbows]
+    reason = ""
+    if not all(same[: len(runs)]):
+        reason = "the runs are of different people"
+    elif not relaxed:
+        reason = "no run has a passive patient (protocol PT) on the arm rig"
+    of_limb = limb.fit(patient, relaxed, reason)
+    parts = (("robot", rig.task.spec.joints, arms, of_robot), ("limb", ["elbow"], elbows, of_limb))
+    overlays = [
+        Overlay(every[i], part, i in used, axes, e.times, e.measured, e.before, e.after(estimates))
+        for part, axes, found, estimates in parts
+        for i, e in found.items()
+        if len(e.times)
+    ]
+    return Identification([*of_robot, delay.fit(rig, runs), *of_limb], overlays)
+
+
+def _lay_out(runs: Sequence[Run]) -> list[Rig]:
+    """Build each run's rig, refusing runs that are not of one robot with a force sensor."""
+    rigs: list[Rig] = []
+    folders = [run.folder.resolve() for run in runs]
+    for run in runs:
+        robot_stream(run, "identify")
+        if folders.count(run.folder.resolve()) > 1:
+            raise InputError(f"{run.folder} is named twice; name each run once")
+        rigs.append(build_rig(read_stored(run.folder / SCENARIO)))
+        first, own = rigs[0].scenario.robot, rigs[-1].scenario.robot
+        for key in ("name", "urdf", "tool", "rate"):
+            if getattr(own, key) != getattr(first, key):
+                raise InputError(
+                    f"robot.{key} is {getattr(own, key)!r} in {run.folder} and "
+                    f"{getattr(first, key)!r} in {runs[0].folder}; identify one robot at a time"
+                )
+        if WRENCH not in rigs[-1].task.spec.sensors:
+            raise InputError(
+                f"the robot of {run.folder} has no force sensor at its tool, so its torques cannot "
+                "be told from the patient's; use runs of a robot that has one"
+            )
+    return rigs

@@ -1,0 +1,114 @@
+"""`twin replay` and `twin identify`."""
+
+import sys
+from contextlib import redirect_stdout
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.cli.shared import (
+    CHECK_FAILED,
+    JsonOption,
+    SetOption,
+    app,
+    print_json,
+    print_table,
+    progress_bar,
+)
+
+
+def _refuse_existing(*paths: Path) -> None:
+    from robots import InputError
+
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} exists; choose another --out")
+
+
+@app.command()
+def replay(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `twin run` wrote.")],
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|FILE", help="Replay this scenario instead of the run's own."),
+    ] = None,
+    settings: SetOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A new HTML file. Default: in RUN, if commands differ."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Feed a run's observations to a controller, and show where its commands differ.
+
+    Exits with 1 if the run's own controller and settings do not reproduce its commands.
+    """
+    from twin.analysis import replay as replaying
+    from twin.analysis.replay_page import report_replay, verdict
+    from twin.recording.run import Run
+    from twin.scenario.load import parse_assignments
+
+    _refuse_existing(*([out] if out else []))
+    # Whatever a user's controller prints must stay out of the result.
+    with redirect_stdout(sys.stderr), progress_bar("Replaying") as progress:
+        result = replaying.replay(Run(run), scenario, parse_assignments(settings), progress)
+    summary = result.summary()
+    if out is None and not summary["identical"]:
+        pages = (run / ("replay.html" if n == 1 else f"replay-{n}.html") for n in count(1))
+        out = next(page for page in pages if not page.exists())
+    if out:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out = report_replay(result, out).resolve()
+    if as_json:
+        print_json({**summary, "report": out})
+    else:
+        print(verdict(summary))
+        if not summary["identical"]:
+            rows = [["-" if v is None else v for v in j.values()] for j in summary["joints"]]
+            print_table(["joint", "unit", "largest difference", "RMS", "largest at [s]"], rows)
+        if out:
+            print(f"Report: {out}")
+    if not (summary["identical"] or scenario or settings):
+        raise typer.Exit(CHECK_FAILED)
+
+
+@app.command()
+def identify(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="Runs to fit, best of arm-identify.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A new .toml file. Its report goes beside it.")
+    ],
+    check: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="RUN", help="A run to try the result on, unfitted. May be repeated."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Fit friction, inertia, load, delay and the limb to runs, for a scenario to extend."""
+    from robots import InputError
+    from twin.analysis.identify import fitting, page
+    from twin.recording.run import Run
+
+    if out.suffix.casefold() != ".toml":
+        raise InputError(f"--out {out} is to hold settings; give it the ending .toml")
+    report = out.with_suffix(".html")
+    _refuse_existing(out, report)
+    with progress_bar("Fitting") as progress:
+        result = fitting.identify([*map(Run, runs)], [*map(Run, check or ())], progress)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(result.to_toml(), encoding="utf-8")
+    page.report_identification(result, report)
+    if as_json:
+        print_json({**result.summary(), "file": out.resolve(), "report": report.resolve()})
+        return
+    print_table(page.PARAMETERS, page.parameter_rows(result))
+    print()
+    print_table(page.ERRORS, page.error_rows(result))
+    print()
+    for question in page.open_questions(result):
+        print(f"Not determined: {question}")
+    print(f"Settings: {out.resolve()}\nReport: {report.resolve()}")
