@@ -52,6 +52,8 @@ class Controller(ABC):
         mode: The kind of command that `step` returns.
         needs: The kind of task it can work on.
         signals: Channels (`kind.name` to SI unit) that `telemetry` adds to the recording.
+        tunable: Numeric settings, each with the (low, high) range that `twin tune` searches and
+            the gains environment acts in. A positive range of tenfold or more is logarithmic.
     """
 
     class Settings(robots.Settings):
@@ -66,6 +68,7 @@ class Controller(ABC):
     mode: Mode = Mode.TORQUE
     needs: ClassVar[type[Task]] = Task
     signals: Mapping[str, str] = {}
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     def __init__(self, task: Task, settings: Settings) -> None:
         self.task = task
@@ -74,6 +77,10 @@ class Controller(ABC):
     @abstractmethod
     def step(self, observation: Observation) -> Command:
         """Return this cycle's command. It is not called while the run is paused or stopped."""
+
+    def retune(self, settings: Settings) -> None:
+        """Take new `tunable` values between two steps. Extend it if `__init__` copies them."""
+        self.settings = settings
 
     def telemetry(self) -> Sequence[float]:
         """Return the values of `signals` after the last step."""

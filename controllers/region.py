@@ -84,6 +84,7 @@ class RegionController(Controller):
         "gain.kv": "N m s/rad",
         "wall.force": "N",
     }
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {"kp": (3e3, 3e7), "kv0": (1.0, 40.0)}
     task: PathTask
     settings: Settings
 

@@ -12,6 +12,7 @@ from twin.safety.supervisor import State
 
 _CHATTER_TIME = 1.0  # s; a bounce off a wall is over sooner
 _NOISE_FLOOR = 0.002  # of a joint's top torque; encoder steps alone cause up to this ripple
+_JERK_TIME = 0.04  # s over which positions are averaged, or encoder steps would be all the jerk
 
 CHATTER_PCT = 1.0
 """The `chatter_pct` above which a run counts as chattering."""
@@ -37,7 +38,7 @@ def mean(blocks: Iterable[Array]) -> float:
 
 
 def common_metrics(run: Run) -> dict[str, float]:
-    """Return the peak and mean force, and the highest oscillation level that lasted."""
+    """Return the peak and mean force, the tool's jerk, and the highest lasting oscillation."""
     robot = run.streams["robot"]
     window = round(_CHATTER_TIME * robot.rate)
     chatter, recent = 0.0, np.zeros(window)
@@ -49,8 +50,21 @@ def common_metrics(run: Run) -> dict[str, float]:
     return {
         "peak_force_n": peak(robot.blocks("safety.force")),
         "mean_force_n": mean(while_running(run, "safety.force")),
+        "rms_jerk_m_s3": math.sqrt(mean(_squared_jerks(run))),
         "chatter_pct": 100 * chatter if chatter > _NOISE_FLOOR else 0.0,
     }
+
+
+def _squared_jerks(run: Run) -> Iterator[Array]:
+    rate = run.streams["robot"].rate
+    width, rest = max(1, round(_JERK_TIME * rate)), np.empty((0, 3))
+    for block in while_running(run, "tool.x", "tool.y", "tool.z"):
+        rest = np.concatenate([rest, block])
+        count = len(rest) // width
+        if count > 3:
+            points = rest[: count * width].reshape(count, width, 3).mean(axis=1)
+            yield ((np.diff(points, 3, axis=0) * (rate / width) ** 3) ** 2).sum(axis=1)
+            rest = rest[(count - 3) * width :]
 
 
 def _finite(blocks: Iterable[Array]) -> Iterator[Array]:

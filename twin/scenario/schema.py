@@ -7,6 +7,7 @@ from human_models import Patient
 from robots import Settings
 from robots.description import Description
 from twin.safety.limits import Safety
+from twin.scenario.tuning import Tuning
 
 FORMAT = 1
 
@@ -50,6 +51,7 @@ class Scenario(Settings):
     safety: Safety = Safety()
     robot: Description
     physics: Physics = Physics()
+    tuning: Tuning = Tuning()
 
     _controller_class: type[Controller] = PrivateAttr()
 
