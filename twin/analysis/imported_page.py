@@ -16,6 +16,7 @@ from twin.recording.run import REPORT, Run
 from twin.recording.stream import Stream
 from twin.report.page import Page
 
+_AXIS = re.compile(r"[._]([xyz])(?=(_\d+)?$)")
 _MAX_PLOTS = 48
 _PLOTS_PER_FIGURE = 8
 _MAX_EVENTS = 500
@@ -100,7 +101,7 @@ def _add_plots(page: Page, channels: Sequence[_Channel]) -> None:
     groups = defaultdict(list)
     for channel in channels:
         if channel.span[0] < channel.span[1]:
-            title = re.sub(r"[._][xyz](?=(_\d+)?$)", "", channel.name)
+            title = _AXIS.sub("", channel.name)
             groups[title, channel.stream.name, channel.unit].append(channel)
     plots = [(title, group) for (title, *_), group in groups.items()]
     plots.sort(key=lambda plot: -plot[1][0].stream.rate)
@@ -133,7 +134,7 @@ def _draw(left: Axes, right: Axes, title: str, group: Sequence[_Channel]) -> Non
     steps = np.diff(time)
     gaps = np.flatnonzero(steps > 10 * np.quantile(steps, 0.9)) + 1
     for channel, values in zip(group, columns, strict=True):
-        label = channel.name.rpartition(".")[2]
+        label = axis[1] if (axis := _AXIS.search(channel.name)) else channel.name
         broken = np.insert(values * channel.factor, gaps, np.nan)
         left.plot(np.insert(time, gaps, time[gaps]), broken, label=label, linewidth=0.7)
         power = np.maximum(channel.quality.density * channel.factor**2, 1e-30)

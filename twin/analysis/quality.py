@@ -62,7 +62,7 @@ def _spectrum(values: Array, rate: float) -> tuple[Array, Array, int]:
     window = np.hanning(size)
     lines = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)
     density = 2 * np.mean(np.abs(lines) ** 2, axis=0) / (rate * np.sum(window**2))
-    return np.fft.rfftfreq(size, 1 / rate)[1:], density[1:], len(segments)
+    return np.fft.rfftfreq(size, 1 / rate)[1:].astype(float), density[1:], len(segments)
 
 
 def _hum(frequencies: Array, density: Array, segments: int) -> str:
@@ -84,6 +84,9 @@ def _hum(frequencies: Array, density: Array, segments: int) -> str:
 
 def _clipping(values: Array, unit: str) -> str:
     """Look for samples that pile up on an extreme which the signal runs into at speed."""
+    # Rounded, so that levels which differ only by floating-point error count as one.
+    step = 1e-9 * np.ptp(values)
+    values = np.rint(values / step) * step
     low, high, clipped = values.min(), values.max(), 0
     between = values[(values > low) & (values < high)]
     if not len(between):

@@ -121,7 +121,7 @@ def replay(
     # The cycle in which the controller failed left no command, but it was asked.
     failures = [event["time"] for event in run.events if event["cause"] in _OWN_FAULTS]
     asked = ~np.isnan(recorded[:, 0])
-    asked |= np.isin(times, failures) & ~np.isnan(joint_columns(stream, spec, "position")).any(1)
+    asked |= np.isin(times, failures)
     if not asked.any():
         raise InputError(f"the controller never commanded in {run.folder}; choose another run")
 
@@ -158,7 +158,7 @@ def _check_fit(run: Run, rig: Rig, mode: Mode) -> dict[str, str]:
     for channel in [*wanted, *(c for sensor in spec.sensors for c in sensor.channels)]:
         if channel not in run:
             raise InputError(
-                f"{run.folder} has no '{channel}'; choose a scenario with the run's robot and sensors"
+                f"{run.folder} has no '{channel}'; choose a scenario with the run's devices"
             )
     for channel, unit in wanted.items():
         if stream.units[channel] != unit:

@@ -79,7 +79,7 @@ def equations(rig: Rig, run: Run) -> Equations:
 
 def fit(rig: Rig, runs: Sequence[Equations]) -> list[Estimate]:
     """Estimate `unknowns`. The payload is its true mass, not yet divided by `mass_scale`."""
-    spec, wanted, barred = rig.task.spec, unknowns(rig), {}
+    spec, wanted, barred = rig.task.spec, unknowns(rig), dict[Unknown, str]()
     for j, joint in enumerate(spec.joints):
         way = np.concatenate([run.slopes[run.usable[:, j], j, j] for run in runs])
         if min((way > 0).sum(), (way < 0).sum()) < _REVERSE_TIME:
