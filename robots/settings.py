@@ -52,7 +52,8 @@ class Settings(BaseModel):
         except ValidationError as error:
             problems = error.errors()
             # A misspelt key also shows as a missing one; the misspelling is the better hint.
-            first = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+            # Of a union's complaints, the deepest is about the form that the user meant.
+            first = max(problems, key=lambda p: (p["type"] == "extra_forbidden", len(p["loc"])))
             raise InputError(_explain(cls, table, first, where)) from None
 
 

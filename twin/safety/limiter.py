@@ -10,7 +10,7 @@ from twin.safety.limits import Safety, joint_range
 from twin.safety.zones import KeepOut
 
 _RANGE_MARGIN = 0.02  # of a joint's range, at each end
-_SPEED_MARGIN = 0.9  # of the speeds that stop the robot
+_SPEED_MARGIN = 0.75  # of the speeds that stop the robot; drives overshoot a step in speed
 _BRAKING_TIME = 0.1  # s in which a velocity command may use up the room that is left
 
 

@@ -12,7 +12,8 @@ from robots.model import RobotModel, ToolState
 
 _SERVO_RATE = 5.0  # 1/s; velocity command per unit of position error
 _YIELD_STIFFNESS = 0.03  # of the hold's: enough to stop a drift, too little to fight
-_YIELD_DAMPING = 0.25  # of the hold's
+_YIELD_DAMPING = 0.5  # of the hold's; with less, the robot's momentum overstretches the limb
+_YIELD_SLIP = 0.07  # s at top speed by which the spring's anchor trails, so it pulls nothing back
 _GIVE = 300.0  # N s/m; how a robot with stiff drives gives way to force
 _GIVE_TURNING = 20.0  # N m s/rad
 _GIVE_BEYOND = 0.25  # of the force and moment limits; below, it stays put
@@ -26,6 +27,7 @@ class Reflexes:
         self._mode, self._weight, self._period = mode, task.limb_weight, 1 / task.spec.rate
         self._stiffness = model.setting("hold_stiffness")
         self._damping = model.setting("hold_damping")
+        self._slip = _YIELD_SLIP * task.spec.max_speed
         self._slack = _GIVE_BEYOND * max_wrench
 
     def hold(self, pose: Array, seen: Observation, tool: ToolState, grip: float = 1.0) -> Command:
@@ -41,6 +43,7 @@ class Reflexes:
     def give_way(self, pose: Array, seen: Observation, tool: ToolState) -> tuple[Command, Array]:
         """Follow the limb from `pose`, carrying its weight. Returns the command and next pose."""
         if self._mode is Mode.TORQUE:
+            pose = pose.clip(seen.position - self._slip, seen.position + self._slip)
             spring = _YIELD_STIFFNESS * self._stiffness * (pose - seen.position)
             torque = tool.gravity + self._weight * tool.jacobian[2] + spring
             return Command(

@@ -102,9 +102,11 @@ class Engine:
             pybullet.resetJointState(body, joint, position, physicsClientId=self.id)
 
     def lock(self, body: int, joint: int, torque: float) -> None:
-        """Keep a joint still with at most `torque`; 0 frees it."""
+        """Keep a joint where it is with at most `torque`; 0 frees it."""
+        # By position: a motor that only asks for zero speed creeps by the solver's residual.
+        position = pybullet.getJointState(body, joint, physicsClientId=self.id)[0]
         pybullet.setJointMotorControl2(
-            body, joint, pybullet.VELOCITY_CONTROL, force=torque, physicsClientId=self.id
+            body, joint, pybullet.POSITION_CONTROL, position, force=torque, physicsClientId=self.id
         )
 
     def add_rotors(self, body: int, joints: list[int], inertias: Array) -> None:
