@@ -11,6 +11,7 @@ from robots import Command, Mode, Observation, RobotSpec
 from robots.interface import Array
 
 if TYPE_CHECKING:
+    from controllers.perception import Feed
     from robots.model import RobotModel
 
 
@@ -52,6 +53,7 @@ class Controller(ABC):
         mode: The kind of command that `step` returns.
         needs: The kind of task it can work on.
         signals: Channels (`kind.name` to SI unit) that `telemetry` adds to the recording.
+        feeds: Decoders that the loop runs for it, by their names in `Observation.decoded`.
         tunable: Numeric settings, each with the (low, high) range that `twin tune` searches and
             the gains environment acts in. A positive range of tenfold or more is logarithmic.
     """
@@ -68,6 +70,7 @@ class Controller(ABC):
     mode: Mode = Mode.TORQUE
     needs: ClassVar[type[Task]] = Task
     signals: Mapping[str, str] = {}
+    feeds: Mapping[str, "Feed"] = {}
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     def __init__(self, task: Task, settings: Settings) -> None:

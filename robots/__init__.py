@@ -4,6 +4,7 @@ from robots.errors import DeviceError, InputError, TwinError
 from robots.interface import (
     Cause,
     Command,
+    Decoded,
     Fault,
     Mode,
     Observation,
@@ -19,6 +20,7 @@ from robots.settings import Settings
 __all__ = [
     "Cause",
     "Command",
+    "Decoded",
     "DeviceError",
     "Fault",
     "InputError",

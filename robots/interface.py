@@ -6,7 +6,7 @@ N m for a revolute joint, and in m, m/s and N for a prismatic one.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Self
 
@@ -136,6 +136,21 @@ class Reading:
 
 
 @dataclass(slots=True, eq=False)
+class Decoded:
+    """The result of a decoder that is in force.
+
+    Attributes:
+        values: A probability for each of the model's classes, or a value for each target.
+        age: Time since the newest sample that went into it was taken, s.
+        number: Counts the decoder's results, so that a new one can be told from the last.
+    """
+
+    values: Array
+    age: float
+    number: int
+
+
+@dataclass(slots=True, eq=False)
 class Observation:
     """What the sensors measured. Its arrays are never reused, and must not be written to.
 
@@ -149,6 +164,8 @@ class Observation:
         sensors: A reading for each of `RobotSpec.sensors`, by name.
         faults: What the devices report as wrong.
         requests: Buttons pressed since the last cycle.
+        decoded: The result of each of the controller's `feeds`, by name. One is absent while its
+            decoder has no answer, and after its time-out.
     """
 
     time: float
@@ -159,6 +176,7 @@ class Observation:
     sensors: Mapping[str, Reading]
     faults: tuple[Fault, ...] = ()
     requests: tuple[Request, ...] = ()
+    decoded: Mapping[str, Decoded] = field(default_factory=dict)
 
 
 @dataclass(slots=True, eq=False)

@@ -12,6 +12,7 @@ from typing import Any
 
 from controllers import Controller
 from robots import Cause, Fault, InputError, Robot, TwinError
+from twin.loop.perception import Perception, check_feeds
 from twin.loop.session import Session
 from twin.recording.metrics import common_metrics
 from twin.recording.recorder import Recorder, robot_channels
@@ -41,9 +42,10 @@ def build_controller(rig: Rig) -> Controller:
             f"controller.type = '{name}' could not be constructed ({type(error).__name__}: "
             f"{error}); correct the class"
         ) from error
-    # Both refuse a mismatch, and should do so before a folder or a device is touched.
+    # These refuse a mismatch, and should do so before a folder or a device is touched.
     Supervisor(rig.task, controller.mode, scenario.safety, rig.zones, lambda *_: None)
     robot_channels(rig, controller)
+    check_feeds(controller, rig.task.spec)
     return controller
 
 
@@ -71,10 +73,13 @@ def execute(
     with connect(rig) as robot:
         truth = robot.plant if isinstance(robot, SimRobot) else None
         backend = "sim" if truth else "hw"
-        create_run(folder, kind="run", backend=backend, scenario=scenario.name, seed=scenario.seed)
+        origin = {"backend": backend, "scenario": scenario.name, "seed": scenario.seed}
+        models = {name: feed.model.digest for name, feed in controller.feeds.items()}
+        create_run(folder, kind="run", **origin, **({"models": models} if models else {}))
         (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
         recorder = Recorder(folder, rig, controller, truth, beside=truth is None)
-        session = Session(rig, robot, controller, recorder)
+        perception = Perception(controller, robot.spec, beside=truth is None)
+        session = Session(rig, robot, controller, recorder, perception)
         began = time.perf_counter()
         with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session):
             session.run(progress)

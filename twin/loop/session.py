@@ -7,6 +7,7 @@ from typing import Any
 
 from controllers import Controller
 from robots import Cause, Command, Fault, Observation, Request, Robot
+from twin.loop.perception import Perception
 from twin.recording.recorder import Recorder
 from twin.rigs.rig import Rig
 from twin.safety.supervisor import State, Supervisor
@@ -25,10 +26,16 @@ class Session:
     observation: Observation
 
     def __init__(
-        self, rig: Rig, robot: Robot, controller: Controller, recorder: Recorder | None = None
+        self,
+        rig: Rig,
+        robot: Robot,
+        controller: Controller,
+        recorder: Recorder | None = None,
+        perception: Perception | None = None,
     ) -> None:
-        """Nothing moves before `start`."""
+        """Nothing moves before `start`. Without a `perception`, decoders run inline."""
         self._robot, self._controller, self._recorder = robot, controller, recorder
+        self._perception = (perception or Perception(controller, robot.spec)) or None
         self._rate = robot.spec.rate
         self._total = max(1, round(rig.scenario.duration * self._rate))
         self._inbox: deque[Request | Fault] = deque()
@@ -74,7 +81,9 @@ class Session:
             else:
                 supervisor.request(message)
 
-        clock, wanted = self.clock, None
+        clock, wanted, perception = self.clock, None, self._perception
+        if perception is not None:
+            perception.admit()
         if supervisor.state is State.RUN:
             timed = Observation(
                 clock, seen.position, seen.velocity, seen.torque, seen.age, seen.sensors
@@ -88,8 +97,12 @@ class Session:
             robot.write(sent)
         robot.cue(self.clock)
 
+        numbers = self._telemetry
+        if perception is not None:
+            perception.take(seen, numbers)
+            numbers = [*numbers, *perception.counts]
         if self._recorder is not None:
-            self._recorder.add(seen, clock, wanted, sent, self._telemetry, supervisor)
+            self._recorder.add(seen, clock, wanted, sent, numbers, supervisor)
             if self._recorder.error is not None:
                 detail = f"the recording cannot be written: {self._recorder.error}"
                 supervisor.stop(Fault(Cause.RECORDING_FAILED, detail))
@@ -105,6 +118,8 @@ class Session:
                     progress(self.cycles / self._total)
         finally:
             self._robot.halt()
+            if self._perception is not None:
+                self._perception.close()
 
     def _read(self) -> None:
         seen = self.observation = self._robot.read()
@@ -113,6 +128,8 @@ class Session:
         seen.velocity.setflags(write=False)
 
     def _step_controller(self, observation: Observation) -> Command:
+        if self._perception is not None:
+            observation.decoded = self._perception.results()
         command = self._controller.step(observation)
         telemetry = list(map(float, self._controller.telemetry()))
         if len(telemetry) != len(self._telemetry):

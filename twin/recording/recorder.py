@@ -200,6 +200,7 @@ def robot_channels(rig: "Rig", controller: "Controller") -> dict[str, str]:
             "age.joints": "s",
         },
         controller.signals,
+        {f"{kind}.{name}": "1" for name in controller.feeds for kind in ("decoded", "overdue")},
         {f"tool.{axis}": "m" for axis in "xyz"},
         joint_channels(spec, "wanted", controller.mode),
         joint_channels(spec, "wanted_limit", Mode.TORQUE),

@@ -1,0 +1,143 @@
+"""What a model kind is: its settings, how it learns, and how it decodes live."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+import robots
+from controllers.perception.model import Model, Weights
+from robots.interface import Array
+
+Samples = Mapping[str, Array]
+"""Samples (k,) by channel. Live, k differs from call to call and between sensors, and may be 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One trial. Every channel is evenly sampled and starts at time 0.
+
+    Attributes:
+        samples: Each input's and target's samples, (n,). A missing one is NaN.
+        rates: Each channel's sampling rate, Hz.
+        person: Whose trial it is.
+        label: Its class, for a classifier.
+        name: Its file, for reports.
+    """
+
+    samples: Samples
+    rates: Mapping[str, float]
+    person: str = ""
+    label: str | None = None
+    name: str = ""
+
+    @property
+    def duration(self) -> float:
+        """How long all channels last, s."""
+        return min(len(values) / self.rates[name] for name, values in self.samples.items())
+
+    def steps(self, model: Model) -> Iterator[tuple[float, Samples]]:
+        """Play the model's inputs as the loop would: each step's end (s), and its new samples."""
+        step = model.settings.step
+        times = step * np.arange(int(self.duration / step + 1e-6) + 1)
+        cuts = [
+            (s.name, self.samples[s.name], np.ceil(times * self.rates[s.name] - 1e-6).astype(int))
+            for s in model.inputs
+        ]
+        for k in range(1, len(times)):
+            yield float(times[k]), {name: all_[at[k - 1] : at[k]] for name, all_, at in cuts}
+
+    def run(self, model: Model, push: Callable[[Samples], Array | None]) -> tuple[Array, Array]:
+        """Play the trial through live code: the times (m,) and results (m, ...) that it gave."""
+        results = [(t, out) for t, new in self.steps(model) if (out := push(new)) is not None]
+        return np.array([t for t, _ in results]), np.array([out for _, out in results])
+
+    def targets(self, model: Model, times: Array) -> Array:
+        """Return the truth (m, targets) for results given at `times` s; NaN past the end."""
+        columns = []
+        for target in model.targets:
+            values = self.samples[target.name]
+            at = (times + model.settings.horizon) * self.rates[target.name]
+            columns.append(np.interp(at, np.arange(len(values)), values, right=np.nan))
+        return np.column_stack(columns)
+
+
+class Decoder(ABC):
+    """A model kind. An instance decodes one stream of samples, and remembers its past.
+
+    It does no I/O and reads no clock. Only the class methods may import torch or scikit-learn.
+
+    Attributes:
+        model: The trained model.
+        method: Which of `methods` this instance runs.
+        scope: The only labels that this method is scored on; None for all.
+    """
+
+    class Settings(robots.Settings):
+        """What `twin train --set` can change. A kind adds its own, and may change defaults."""
+
+        inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*"), min_length=1)
+        """The channels to read, as names or patterns. A pattern may match nothing."""
+        targets: tuple[str, ...] = ()
+        """The channels to estimate, as names or patterns. A classifier has none."""
+        horizon: float = Field(default=0.0, ge=0, le=5)
+        """How far ahead the targets lie, s."""
+        step: float = Field(default=0.1, ge=0.002, le=60)
+        """Time from one result to the next, s."""
+        validation: float = Field(default=0.25, ge=0, le=0.9)
+        """Share of the trials that is held out, to tune on and to score."""
+        split: Literal["trial", "person"] = "trial"
+        """Whether single trials or whole people are held out."""
+        seed: int = Field(default=0, ge=0, lt=2**32)
+        """Feeds all randomness of training."""
+
+    classifies: ClassVar[bool] = True
+    baselines: ClassVar[tuple[str, ...]] = ()
+    scope: Sequence[str] | None = None
+
+    def __init__(self, model: Model, method: str) -> None:
+        self.model, self.method = model, method
+
+    @classmethod
+    def methods(cls, model: Model) -> tuple[str, ...]:
+        """Name what the model can run: itself first, then what `twin evaluate` puts beside it."""
+        return (model.kind, *cls.baselines)
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls,
+        model: Model,
+        training: Sequence[Example],
+        validation: Sequence[Example],
+        progress: Callable[[float], None],
+    ) -> Weights:
+        """Learn the weights of the model and of its baselines.
+
+        Args:
+            model: Settings, inputs, and classes or targets. It has `weights` only when an
+                existing model is to be adapted to a new person.
+            training: Trials to learn from.
+            validation: Other trials, to tune or stop on. Empty if there are too few.
+            progress: Is told the share done.
+        """
+
+    @classmethod
+    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+        """Return the final weights, once `tuned` is scored. A kind may learn from all `trials`."""
+        return tuned
+
+    @abstractmethod
+    def decode(self, new: Samples) -> Array | None:
+        """Take the samples of one `step`, and return a new array, or None if there is no answer.
+
+        A classifier gives each of `model.classes` a probability, and a regression gives each of
+        `model.targets` a value. Anything after those is the kind's own, for its controller.
+        """
+
+    def predict(self, example: Example) -> tuple[Array, Array]:
+        """Return the times (m,) and results (m, outputs) that a trial is scored on."""
+        return example.run(self.model, self.decode)

@@ -1,0 +1,1 @@
+"""The model kinds, a module or a subpackage each. `registry` names them."""

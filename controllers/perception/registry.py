@@ -1,0 +1,23 @@
+"""Finding a model kind by name."""
+
+from typing import TYPE_CHECKING
+
+from robots.errors import InputError, suggest
+from robots.settings import import_class
+
+if TYPE_CHECKING:
+    from controllers.perception.decoder import Decoder
+
+KINDS = {
+    "pso-svm": "controllers.perception.kinds.pso_svm:PsoSvm",
+    "lstm-kf": "controllers.perception.kinds.lstm_kf.decoder:LstmKf",
+}
+
+
+def find_kind(name: str) -> type["Decoder"]:
+    """Return a kind's decoder. Only built-in kinds exist, so a model folder can run no code."""
+    from controllers.perception.decoder import Decoder
+
+    if name not in KINDS:
+        raise InputError(f"'{name}' is no model kind; {suggest(name, KINDS)}")
+    return import_class(KINDS[name], Decoder, "kind")

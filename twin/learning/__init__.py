@@ -1,0 +1,1 @@
+"""Collecting calibration data, training decoders on it, and scoring them."""

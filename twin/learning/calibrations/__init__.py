@@ -1,0 +1,89 @@
+"""What `twin collect` records for each model kind, and how the shipped models are made."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import robots
+from robots.errors import InputError, suggest
+from robots.settings import import_class
+from twin.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from human_models import Trial
+
+CALIBRATIONS = {
+    "pso-svm": "twin.learning.calibrations.arm:ArmCalibration",
+    "lstm-kf": "twin.learning.calibrations.arm:ArmCalibration",
+}
+
+
+@dataclass(frozen=True)
+class Take:
+    """One trial to record. It needs a scenario, a `simulate`, or both.
+
+    Attributes:
+        label: Its class; empty if it has none.
+        prompt: What a real person is asked to do.
+        scenario: A run of the loop, on either backend.
+        simulate: A quicker way to record a synthetic person, used when there is no hardware.
+    """
+
+    label: str
+    prompt: str
+    scenario: Scenario | None = None
+    simulate: Callable[[], "Trial"] | None = None
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How `make models` builds a shipped model.
+
+    Attributes:
+        kind: The model's kind.
+        about: One line for `twin list`.
+        people: How many synthetic people it learns from.
+        seed: Which population they come from. Benchmarks must draw from another.
+        collect: What `twin collect --set` would be given.
+        train: What `twin train --set` would be given.
+    """
+
+    kind: str
+    about: str
+    people: int
+    seed: int
+    collect: Mapping[str, Any] = field(default_factory=dict)
+    train: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Calibration(ABC):
+    """The trials that one person gives for a model kind.
+
+    Attributes:
+        scenario: The built-in scenario that the trials start from.
+        shipped: The recipes of the models that ship with the package, by their names.
+    """
+
+    class Settings(robots.Settings):
+        """What `twin collect --set` can change, besides the scenario's settings."""
+
+        healthy: bool = False
+        """Draw the people of --people without impairments."""
+
+    scenario: ClassVar[str]
+    shipped: ClassVar[Mapping[str, Recipe]] = {}
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def takes(self, base: Scenario) -> Iterator[Take]:
+        """Yield the trials of `base.patient`. Trial n takes the seed `base.seed + n`."""
+
+
+def find_calibration(kind: str) -> type[Calibration]:
+    """Return the calibration that a model kind learns from."""
+    if kind not in CALIBRATIONS:
+        raise InputError(f"'{kind}' is no model kind; {suggest(kind, CALIBRATIONS)}")
+    return import_class(CALIBRATIONS[kind], Calibration, "kind")
