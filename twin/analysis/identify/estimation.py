@@ -149,7 +149,9 @@ def estimate(
         noise = [_effective_noise(gap - a @ changes) for a, gap in axes]
     values = changes[: len(unknowns)] + [u.before for u in unknowns]
     deviations = (spread * np.sqrt(np.abs(np.diag(covariance))))[: len(unknowns)]
-    margins = 1.96 * np.hypot(deviations, gain * values)
+    margins = 1.96 * np.hypot(
+        deviations, gain * np.maximum(np.abs(values), [u.small for u in unknowns])
+    )
     return [
         undetermined(u, barred[u]) if u in barred else _judge(u, value, margin)
         for u, value, margin in zip(unknowns, values.tolist(), margins.tolist(), strict=True)

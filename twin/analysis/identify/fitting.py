@@ -132,7 +132,7 @@ def identify(
         person = own.scenario.patient
         protocols = {person.protocol, *(event.protocol or "PT" for event in person.events)}
         if isinstance(own, ArmRig) and protocols == {"PT"} and same[index]:
-            elbows[index] = limb.equations(patient, run)
+            elbows[index] = limb.equations(own.bed, patient, run)
 
     used = range(len(runs))
     of_robot = robot.fit(rig, [arms[index] for index in used])

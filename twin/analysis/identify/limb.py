@@ -14,7 +14,7 @@ from human_models import Arm, Patient
 from robots.interface import Array
 from twin.analysis.identify.estimation import Equations, Estimate, Smoother, Unknown, estimate
 from twin.recording.run import Run
-from twin.rigs.arm.bed import ELBOW, SUPINE_GRAVITY
+from twin.rigs.arm.bed import ELBOW, SUPINE_GRAVITY, Bed
 from twin.sim.scene import Rest
 
 _LEAST_RANGE = 0.8  # rad; over less, weight and stiffness look alike
@@ -38,8 +38,8 @@ def unknowns(patient: Patient) -> list[Unknown]:
     ]
 
 
-def equations(patient: Patient, run: Run) -> Equations:
-    """Compare the elbow torque of a run with that of a relaxed `patient`."""
+def equations(bed: Bed, patient: Patient, run: Run) -> Equations:
+    """Compare the elbow torque of a run on `bed` with that of a relaxed `patient`."""
     stream = run.streams["robot"]
     readings = stream.read("time", "angle.elbow", "torque.elbow")
     smooth = Smoother(stream, readings)
@@ -51,11 +51,18 @@ def equations(patient: Patient, run: Run) -> Equations:
     inertia = pin.crba(model, data, zero)[ELBOW, ELBOW]
     weight = pin.computeGeneralizedGravity(model, data, zero)[ELBOW]
 
-    # The elbow sinks into the mattress, which tips the whole arm.
+    # The elbow sinks into the mattress by what the robot does not lift, which tips the whole arm.
+    upper_arm = np.linalg.norm(arm.landmarks["elbow"][1])
     shoulder = pin.computeGeneralizedGravity(model, data, arm.pose({"elbow": np.pi / 2}))[0]
-    sag = shoulder / (Rest.stiffness * np.sum(arm.landmarks["elbow"][1] ** 2))
+    lifted = np.linalg.norm(stream.read("force.x", "force.y", "force.z"), axis=1)
+    sag = (shoulder / upper_arm - lifted) / (Rest.stiffness * upper_arm)
 
-    speed, acceleration = smooth.derivatives(angle)
+    # From the encoders: a goniometer's noise, differentiated twice, would bias the mass low.
+    lever = stream.read("tool.x", "tool.y", "tool.z") - bed.elbow
+    level = bed.palm(bed.flexed(0.0)) - bed.elbow
+    speed, acceleration = smooth.derivatives(
+        np.arctan2(lever[:, 2], lever @ level / np.linalg.norm(level))
+    )
     body = smooth(weight * np.cos(angle - sag) + inertia * acceleration)
     bent = smooth(angle)
     slopes = [
