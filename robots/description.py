@@ -58,6 +58,9 @@ class Description(Settings):
     """Damping with which the supervisor holds a pose, N m s/rad."""
     guards: dict[str, _NonNegative] = Field(default_factory=dict)
     """Spheres about link origins that must stay out of the keep-out zones: link = radius, m."""
+    loops: dict[str, str] = Field(default_factory=dict)
+    """Ball joints that close a chain, between link origins: link = link. With any, a URDF joint
+    may be floating, or passive by having no effort."""
 
     @property
     def command_delay(self) -> float:

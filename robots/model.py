@@ -3,6 +3,7 @@
 The base frame is the URDF's root link, with z up. It is the world frame of the whole project.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
@@ -38,20 +39,37 @@ class RobotModel:
 
     Attributes:
         description: What it was built from.
-        joints: Joint names, base to tool.
+        joints: Names of the driven joints, base to tool.
         pinocchio: The Pinocchio model, with payload and rotor inertia.
+        driven: Pinocchio's index of each of `joints`.
+        free: Pinocchio's index of each floating joint. Only a closed chain has any.
+        loops: Pinocchio's frames that a ball joint ties together, in pairs.
     """
 
     def __init__(self, description: Description) -> None:
         self.description = description
+        if description.loops and type(self).configuration is RobotModel.configuration:
+            raise InputError(
+                f"robot '{description.name}' has robot.loops, and this rig needs an open chain; "
+                "choose another robot"
+            )
         model = self.pinocchio = _load(description)
-        self.joints: tuple[str, ...] = tuple(model.names[1:])
+        moving = range(1, model.njoints)
+        self.free = [joint for joint in moving if _floats(model, joint)]
+        self.driven = [joint for joint in moving if _is_driven(model, joint)]
+        self.joints: tuple[str, ...] = tuple(model.names[joint] for joint in self.driven)
+        self.loops = [
+            (self._link(one, "robot.loops"), self._link(other, "robot.loops"))
+            for one, other in description.loops.items()
+        ]
+        self._places = [model.idx_qs[joint] for joint in self.driven]
+        self._speeds = [model.idx_vs[joint] for joint in self.driven]
         self._tool = self._link(description.tool, "robot.tool")
         self._guards = [self._link(link, "robot.guards") for link in description.guards]
         tool = model.frames[self._tool]
         load = pin.Inertia(description.payload, np.zeros(3), np.zeros((3, 3)))
         model.inertias[tool.parentJoint] += tool.placement.act(load)
-        model.armature = self.setting("rotor_inertia")
+        model.armature[self._speeds] = self.setting("rotor_inertia")
         self._data = model.createData()
         # These are views of Pinocchio's memory; fetching them anew costs more than the kinematics.
         self._guard_origins = [self._data.oMf[frame].translation for frame in self._guards]
@@ -67,10 +85,10 @@ class RobotModel:
         model = self.pinocchio
         limits = np.array(
             [
-                model.lowerPositionLimit,
-                model.upperPositionLimit,
-                model.velocityLimit,
-                model.effortLimit,
+                model.lowerPositionLimit[self._places],
+                model.upperPositionLimit[self._places],
+                model.velocityLimit[self._speeds],
+                model.effortLimit[self._speeds],
                 self.setting("max_torque_rate"),
             ]
         )
@@ -79,7 +97,7 @@ class RobotModel:
         return RobotSpec(
             name=self.description.name,
             joints=self.joints,
-            prismatic=tuple(slides for _, slides in joint_axes(model)),
+            prismatic=tuple(slides for _, slides in joint_axes(model, self.driven)),
             modes=frozenset(self.description.modes),
             rate=self.description.rate,
             lower=lower,
@@ -100,6 +118,10 @@ class RobotModel:
             jacobian.reshape(6, -1),
             pin.computeGeneralizedGravity(model, data, position).copy(),
         )
+
+    def configuration(self, position: Array) -> Array:
+        """Return Pinocchio's configuration at joint positions (n,). A closed chain adds to them."""
+        return position
 
     def guard_points(self, position: Array) -> Array:
         """Return the centres of the description's guard spheres, (g, 3), m."""
@@ -133,15 +155,27 @@ class RobotModel:
         return links[name]
 
 
-def joint_axes(model: pin.Model) -> list[tuple[Array, bool]]:
-    """Return each joint's axis (3,) in its own frame, and whether the joint slides."""
+def joint_axes(model: pin.Model, joints: Sequence[int]) -> list[tuple[Array, bool]]:
+    """Return the axis (3,) of Pinocchio's `joints` in their own frames, and whether they slide."""
     data, zero = model.createData(), pin.neutral(model)
     axes = []
-    for index in range(model.nv):
-        motion = pin.computeJointJacobian(model, data, zero, index + 1).reshape(6, -1)[:, index]
+    for joint in joints:
+        jacobian = pin.computeJointJacobian(model, data, zero, joint).reshape(6, -1)
+        motion = jacobian[:, model.idx_vs[joint]]
         slides = not motion[3:].any()
         axes.append((np.array(motion[:3] if slides else motion[3:]), slides))
     return axes
+
+
+def _floats(model: pin.Model, joint: int) -> bool:
+    return bool(model.nvs[joint] == 6 and not model.parents[joint])
+
+
+def _is_driven(model: pin.Model, joint: int) -> bool:
+    index = model.idx_vs[joint]
+    return bool(
+        model.nqs[joint] == 1 and min(model.effortLimit[index], model.velocityLimit[index]) > 0
+    )
 
 
 def _load(description: Description) -> pin.Model:
@@ -152,9 +186,9 @@ def _load(description: Description) -> pin.Model:
         model = pin.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
     except (OSError, ElementTree.ParseError, ValueError) as error:
         raise InputError(f"robot.urdf: cannot load {path} ({error}); correct the file") from None
-    for name, joint in zip(model.names[1:], model.joints[1:], strict=True):
-        index = joint.idx_v
-        if joint.nq != 1 or min(model.effortLimit[index], model.velocityLimit[index]) <= 0:
+    for joint, name in enumerate(model.names[1:], start=1):
+        passive = description.loops and (model.nqs[joint] == 1 or _floats(model, joint))
+        if not (passive or _is_driven(model, joint)):
             raise InputError(
                 f"robot.urdf: make joint '{name}' of {path} revolute or prismatic, with a range "
                 "and with effort and velocity limits above zero"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from robots.interface import Array
 from robots.model import RobotModel
+from twin.sim.assembly import Assembly
 from twin.sim.engine import Engine, pybullet, quaternion
 from twin.sim.scene import Prop, Scene
 
@@ -22,12 +23,9 @@ class Camera:
         """Take the picture's width and height in pixels."""
         self._engine = engine = Engine()
         self._size = size
-        robot = engine.load(model.description.urdf_path, visible=True)
+        self._robot = Assembly(engine, model)
         limb = engine.load(scene.limb.urdf(), scene.limb_base, visible=True)
-        self._bodies = [
-            (body, [engine.joints(body)[name] for name in names])
-            for body, names in ((robot, model.joints), (limb, scene.limb.joints))
-        ]
+        self._limb = limb, [engine.joints(limb)[name] for name in scene.limb.joints]
         for prop in scene.props:
             self._add(prop)
         self._light = scene.eye - scene.focus + [0.0, 0.0, 3.0]
@@ -36,8 +34,8 @@ class Camera:
 
     def shoot(self, positions: Sequence[Array]) -> NDArray[np.uint8]:
         """Return an RGB picture (height, width, 3) of the robot and limb at joint positions."""
-        for (body, joints), position in zip(self._bodies, positions, strict=True):
-            self._engine.place(body, joints, position)
+        self._robot.place(positions[0])
+        self._engine.place(*self._limb, positions[1])
         width, height, pixels, *_ = pybullet.getCameraImage(
             *self._size,
             self._view,

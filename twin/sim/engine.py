@@ -55,13 +55,20 @@ class Engine:
             physicsClientId=self.id,
         )
 
-    def load(self, urdf: Path | str, pose: pin.SE3 | None = None, *, visible: bool = False) -> int:
-        """Load a URDF file, or URDF text, on a fixed base and with free, undamped joints."""
+    def load(
+        self,
+        urdf: Path | str,
+        pose: pin.SE3 | None = None,
+        *,
+        visible: bool = False,
+        fixed: bool = True,
+    ) -> int:
+        """Load a URDF file, or URDF text, with free, undamped joints."""
         if isinstance(urdf, str):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder) / "body.urdf"
                 path.write_text(urdf, encoding="utf-8")
-                return self.load(path, pose, visible=visible)
+                return self.load(path, pose, visible=visible, fixed=fixed)
         pose = pin.SE3.Identity() if pose is None else pose
         flags = pybullet.URDF_USE_INERTIA_FROM_FILE | pybullet.URDF_IGNORE_COLLISION_SHAPES
         try:
@@ -70,12 +77,16 @@ class Engine:
                     str(urdf),
                     pose.translation,
                     quaternion(pose.rotation),
-                    useFixedBase=True,
+                    useFixedBase=fixed,
                     flags=flags if visible else flags | pybullet.URDF_IGNORE_VISUAL_SHAPES,
                     physicsClientId=self.id,
                 )
         except pybullet.error:
             raise InputError(f"PyBullet cannot load {urdf}; check it and its mesh files") from None
+        if not fixed:
+            pybullet.changeDynamics(
+                body, -1, linearDamping=0, angularDamping=0, physicsClientId=self.id
+            )
         for link in range(pybullet.getNumJoints(body, physicsClientId=self.id)):
             pybullet.changeDynamics(
                 body,
@@ -87,6 +98,10 @@ class Engine:
             )
             self.lock(body, link, 0.0)
         return body
+
+    def iterate(self, most: int) -> None:
+        """Limit the constraint solver's iterations in a step."""
+        pybullet.setPhysicsEngineParameter(numSolverIterations=most, physicsClientId=self.id)
 
     def joints(self, body: int) -> dict[str, int]:
         """Return the engine's index of each joint, by name."""

@@ -1,7 +1,8 @@
 """The per-step kernel: motors, joint friction, cuffs and cushions, as joint torques.
 
-The robot's joints and then the limb's form one table of links. Vectors are tuples, which numba
-keeps in registers. Everything is in the base frame unless it says otherwise.
+The robot's driven joints, the limb's joints and then the robot's free links form one table of
+links. Vectors are tuples, which numba keeps in registers. Everything is in the base frame unless it
+says otherwise.
 """
 
 import math
@@ -34,6 +35,8 @@ LINK = np.dtype(
         ("axis", *_VECTOR),
         ("velocity", *_VECTOR),
         ("spin", *_VECTOR),
+        ("body", "f8", (13,)),  # a free link's input: position, quaternion, velocity, spin
+        ("load", "f8", (2, 3)),  # its output: force, and moment about that position
     ]
 )
 MOTOR = np.dtype(
@@ -114,9 +117,31 @@ def _velocity_at(link: Table, point: V3) -> V3:
 
 
 @njit(cache=True)
+def _float_link(link: Table) -> None:
+    """Place a free link. Its `offset` and `tilt` are in the frame that `body` gives."""
+    body = link.body
+    link.load[:] = 0.0
+    _put(link.origin, _add(_get(body), _rotated(body[3:], _get(link.offset))))
+    for row in range(3):
+        _put(link.axes[row], _rotated(body[3:], _get(link.tilt[row])))
+    lever = _add(_get(link.origin), _get(body), -1.0)
+    _put(link.velocity, _add(_get(body[7:]), _cross(_get(body[10:]), lever)))
+    _put(link.spin, _get(body[10:]))
+
+
+@njit(cache=True)
+def _rotated(quaternion: Array, v: V3) -> V3:
+    half = _add(_cross(_get(quaternion), v), v, quaternion[3])
+    return _add(v, _cross(_get(quaternion), half), 2.0)
+
+
+@njit(cache=True)
 def _move_links(links: Table, state: Array) -> None:
-    for i in range(len(links)):
-        link, position, speed = links[i], state[i], state[len(links) + i]
+    joints = len(state) // 2
+    for i in range(joints, len(links)):
+        _float_link(links[i])
+    for i in range(joints):
+        link, position, speed = links[i], state[i], state[joints + i]
         origin, velocity, spin = _get(link.offset), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         for row in range(3):
             _put(link.axes[row], _get(link.tilt[row]))
@@ -146,6 +171,12 @@ def _move_links(links: Table, state: Array) -> None:
 @njit(cache=True)
 def _push(links: Table, index: int, point: V3, force: V3, moment: V3, torque: Array) -> None:
     """Add the joint torques of a wrench on one link."""
+    if index >= len(torque):
+        link = links[index]
+        moment = _add(moment, _cross(_add(point, _get(link.body), -1.0), force))
+        _put(link.load[0], _add(_get(link.load[0]), force))
+        _put(link.load[1], _add(_get(link.load[1]), moment))
+        return
     while index >= 0:
         link = links[index]
         lever = _add(point, _get(link.origin), -1.0)
@@ -225,14 +256,14 @@ def joint_torques(
     rests: Table,
     step: float,
 ) -> None:
-    """Fill `torque` (links,) from `state`: all joint positions, then all joint velocities."""
+    """Fill `torque` (joints,) from `state`: all joint positions, then all joint velocities."""
     _move_links(links, state)
     for i in range(len(motors)):
-        motor, speed = motors[i], state[len(links) + i]
+        motor, speed = motors[i], state[len(torque) + i]
         friction = motor.coulomb * math.tanh(speed / FRICTION_SPEED) + motor.viscous * speed
         torque[i] = _run_motor(motor, state[i], speed, step) - friction
     for i in range(len(muscle_torque)):
-        torque[len(links) - len(muscle_torque) + i] = muscle_torque[i]
+        torque[len(torque) - len(muscle_torque) + i] = muscle_torque[i]
     for i in range(len(cuffs)):
         _pull_cuff(links, cuffs[i], torque)
     for i in range(len(rests)):

@@ -9,6 +9,7 @@ from robots import Mode, PlantState, RobotSpec
 from robots.interface import Array
 from robots.model import RobotModel
 from twin.sim import forces, tables
+from twin.sim.assembly import Assembly
 from twin.sim.engine import Engine, pybullet
 from twin.sim.scene import Scene
 
@@ -23,7 +24,9 @@ _MODES = {
 _BRAKE_STRENGTH = 2.0  # of the joint's largest torque
 _SETTLE_TIME = 0.5  # s in which the limb sinks into its cuffs and cushions before the run
 _NOISE_BLOCK = 512
-_TORQUE = pybullet.TORQUE_CONTROL
+_TORQUE, _WORLD = pybullet.TORQUE_CONTROL, pybullet.WORLD_FRAME
+_ITERATIONS = 50  # of the constraint solver; brakes and gears need them
+_LOOP_ITERATIONS = 8  # these keep ball joints alone closed to a few micrometres
 
 
 class SimPlant:
@@ -32,6 +35,7 @@ class SimPlant:
     Attributes:
         spec: The robot's spec.
         engine: The PyBullet world.
+        assembly: The robot in it.
         bodies: The engine's id and joint indices of the robot, then of the limb.
         truth_units: The channels of `truth`, with their units.
     """
@@ -49,35 +53,38 @@ class SimPlant:
         self._limb, self._step = scene.limb, physics.step
         limb_urdf = scene.limb.urdf()
         limb_model = pin.buildModelFromXML(limb_urdf)
-        self._links = tables.link_table(
-            (model.pinocchio, pin.SE3.Identity()), (limb_model, scene.limb_base)
-        )
+        self.engine = engine = Engine(physics.step)
+        self.assembly = robot = Assembly(engine, model, physics.mass_scale)
+        robot.place(start)
+        robot.close_loops()
+        limb = engine.load(limb_urdf, scene.limb_base)
+        limb_joints = [engine.joints(limb)[name] for name in scene.limb.joints]
+        engine.place(limb, limb_joints, scene.limb_start)
+        self.bodies = [(robot.body, robot.joints), (limb, limb_joints)]
+        rotors = model.setting("rotor_inertia")
+        engine.add_rotors(robot.body, robot.joints, rotors)
+        self._loops_alone = bool(model.loops) and not rotors.any()
+        self._braked: set[int] = set()
+
+        centres = [robot.centre(joint) for joint in model.free]
+        self._links = tables.link_table(model, limb_model, scene, centres)
         self._motors = tables.motor_table(model, start)
-        self._cuffs = tables.cuff_table(model.pinocchio, start, limb_model, scene)
+        self._cuffs = tables.cuff_table(model, start, limb_model, scene)
         self._rests = tables.rest_table(len(start), scene)
         self._mode, self._target, self._limit, self._motor_torque = (
             self._motors[name] for name in ("mode", "target", "limit", "torque")
         )
 
-        self.engine = engine = Engine(physics.step)
-        self.bodies: list[tuple[int, list[int]]] = []
-        for urdf, base, names, position in (
-            (tables.physics_urdf(model, physics.mass_scale), None, spec.joints, start),
-            (limb_urdf, scene.limb_base, scene.limb.joints, scene.limb_start),
-        ):
-            body = engine.load(urdf, base)
-            joints = [engine.joints(body)[name] for name in names]
-            engine.place(body, joints, position)
-            self.bodies.append((body, joints))
-        engine.add_rotors(*self.bodies[0], model.setting("rotor_inertia"))
-
-        count, total = len(start), len(self._links)
+        count, total = len(start), len(start) + len(limb_joints)
+        free = self._links[total:]
+        self._free = list(zip(robot.free, free["body"], free["load"], strict=True))
         self._state = np.concatenate([start, scene.limb_start, np.zeros(total)])
         self._position, self._limb_position = np.split(self._state[:total], [count])
         self._velocity, self._limb_velocity = np.split(self._state[total:], [count])
         self._torque = np.zeros(total)
         self._clock = self._owed = 0.0
 
+        self._widths = {sensor.name: len(sensor.channels) for sensor in spec.sensors}
         self._wrenches = [
             (cuff.sensor, wrench)
             for cuff, wrench in zip(scene.cuffs, self._cuffs["wrench"][:, None], strict=True)
@@ -110,6 +117,9 @@ class SimPlant:
         self.engine.lock(
             body, joints[joint], closed * _BRAKE_STRENGTH * self.spec.max_torque[joint]
         )
+        self._braked = self._braked | {joint} if closed else self._braked - {joint}
+        quick = self._loops_alone and not self._braked
+        self.engine.iterate(_LOOP_ITERATIONS if quick else _ITERATIONS)
         if not closed and self._mode[joint] != forces.TORQUE:
             # As a drive does, take the load before the brake lets go.
             self._motors["integral"][joint] = self._holding[joint]
@@ -129,9 +139,17 @@ class SimPlant:
         push, read = pybullet.setJointMotorControlArray, pybullet.getJointStates
         for _ in range(steps):
             muscles = self._limb.step(self._limb_position, self._limb_velocity, self._clock)
+            for body, motion, _ in self._free:
+                place, turn = pybullet.getBasePositionAndOrientation(body, client)
+                velocity, spin = pybullet.getBaseVelocity(body, client)
+                motion[:] = place + turn + velocity + spin
             forces.joint_torques(
                 torque, state, muscles, self._links, self._motors, self._cuffs, self._rests, step
             )
+            for body, motion, load in self._free:
+                force, moment = load.tolist()
+                pybullet.applyExternalForce(body, -1, force, motion[:3].tolist(), _WORLD, client)
+                pybullet.applyExternalTorque(body, -1, moment, _WORLD, client)
             values = torque.tolist()
             push(robot, robot_joints, _TORQUE, forces=values[:count], physicsClientId=client)
             push(limb, limb_joints, _TORQUE, forces=values[count:], physicsClientId=client)
@@ -146,7 +164,8 @@ class SimPlant:
             if not self._noise:
                 noise = self._random.standard_normal((_NOISE_BLOCK, 1, 6))
                 self._noise = list(noise * self._noise_size)
-            sensors[name] = wrench + self._noise.pop()
+            # A cell of three axes bears the moments, and does not read them.
+            sensors[name] = (wrench + self._noise.pop())[:, : self._widths[name]]
         return PlantState(
             self._position.copy(), self._velocity.copy(), self._motor_torque.copy(), sensors
         )

@@ -1,5 +1,6 @@
 """Turning a robot and a scene into the tables of the force kernel, and into the engine's URDF."""
 
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,19 +13,28 @@ from twin.sim.forces import Table
 from twin.sim.scene import Scene
 
 
-def link_table(*bodies: tuple[pin.Model, pin.SE3]) -> Table:
-    """List the moving links of each (model, pose of its base) in turn."""
-    links = np.zeros(sum(model.nv for model, _ in bodies), forces.LINK)
+def link_table(robot: RobotModel, limb: pin.Model, scene: Scene, free: Sequence[pin.SE3]) -> Table:
+    """List the robot's driven links, the limb's, and the free links, given their centre frames.
+
+    Passive joints are the engine's alone: a link behind one is listed for its motor, and no cuff
+    can grip it.
+    """
+    links = np.zeros(len(robot.driven) + limb.nv + len(free), forces.LINK)
     first = 0
-    for model, base in bodies:
-        for index, (axis, slides) in enumerate(joint_axes(model)):
-            parent, placement = model.parents[index + 1], model.jointPlacements[index + 1]
+    for model, base, joints in (
+        (robot.pinocchio, pin.SE3.Identity(), robot.driven),
+        (limb, scene.limb_base, list(range(1, limb.njoints))),
+    ):
+        for index, (axis, slides) in enumerate(joint_axes(model, joints)):
+            parent, placement = model.parents[joints[index]], model.jointPlacements[joints[index]]
             placement = placement if parent else base * placement
             link = links[first + index]
-            link["parent"] = first + parent - 1 if parent else -1
+            link["parent"] = first + joints.index(parent) if parent in joints else -1
             link["slides"], link["direction"] = slides, axis
             link["offset"], link["tilt"] = placement.translation, placement.rotation.T
-        first += model.nv
+        first += len(joints)
+    for link, centre in zip(links[first:], free, strict=True):
+        link["offset"], link["tilt"] = centre.inverse().translation, centre.rotation
     return links
 
 
@@ -39,10 +49,12 @@ def motor_table(model: RobotModel, start: Array) -> Table:
     return motors
 
 
-def cuff_table(robot: pin.Model, start: Array, limb: pin.Model, scene: Scene) -> Table:
+def cuff_table(model: RobotModel, start: Array, limb: pin.Model, scene: Scene) -> Table:
     """List the cuffs, each untwisted in the start pose."""
+    robot = model.pinocchio
+    rows = [*model.driven, *[None] * limb.nv, *model.free]
     robot_data, limb_data = robot.createData(), limb.createData()
-    pin.framesForwardKinematics(robot, robot_data, start)
+    pin.framesForwardKinematics(robot, robot_data, model.configuration(start))
     pin.forwardKinematics(limb, limb_data, scene.limb_start)
     cuffs = np.zeros(len(scene.cuffs), forces.CUFF)
     for row, cuff in zip(cuffs, scene.cuffs, strict=True):
@@ -50,10 +62,10 @@ def cuff_table(robot: pin.Model, start: Array, limb: pin.Model, scene: Scene) ->
         frame = robot.frames[index]
         joint, point = scene.limb.landmarks[cuff.landmark]
         base_from_limb = (scene.limb_base * limb_data.oMi[joint + 1]).rotation
-        row["robot_link"] = frame.parentJoint - 1
+        row["robot_link"] = rows.index(frame.parentJoint) if frame.parentJoint else -1
         row["robot_point"] = frame.placement.translation
         row["robot_axes"] = frame.placement.rotation.T
-        row["limb_link"], row["limb_point"] = robot.nv + joint, point
+        row["limb_link"], row["limb_point"] = len(start) + joint, point
         row["limb_axes"] = robot_data.oMf[index].rotation.T @ base_from_limb
         for name in ("stiffness", "damping", "alignment", "alignment_time"):
             row[name] = getattr(cuff, name)
@@ -81,12 +93,17 @@ def physics_urdf(model: RobotModel, mass_scale: float) -> str:
         _set_inertia(tool, _inertia(tool) + load)
     for link in root.findall("link"):
         # Always written out, since PyBullet gives 1 kg to a link that states no mass.
-        inertia = _inertia(link)
-        scaled = pin.Inertia(inertia.mass * mass_scale, inertia.lever, inertia.inertia * mass_scale)
-        _set_inertia(link, scaled)
+        _set_inertia(link, _inertia(link), mass_scale)
         for shape in link.findall("visual") + link.findall("collision"):
             link.remove(shape)
     return ElementTree.tostring(root, encoding="unicode")
+
+
+def lump(part: ElementTree.Element, inertia: pin.Inertia, mass_scale: float) -> ElementTree.Element:
+    """Return a rigid URDF as a single link of this inertia: each further link slows every step."""
+    whole = ElementTree.Element("robot", part.attrib)
+    _set_inertia(ElementTree.SubElement(whole, "link", name="whole"), inertia, mass_scale)
+    return whole
 
 
 _MOMENTS = {f"i{'xyz'[i]}{'xyz'[j]}": (i, j) for i in range(3) for j in range(i, 3)}
@@ -105,11 +122,11 @@ def _inertia(link: ElementTree.Element) -> pin.Inertia:
     return pin.Inertia(numbers("mass", "value")[0], centre, turn @ moments @ turn.T)
 
 
-def _set_inertia(link: ElementTree.Element, inertia: pin.Inertia) -> None:
+def _set_inertia(link: ElementTree.Element, inertia: pin.Inertia, scale: float = 1.0) -> None:
     for old in link.findall("inertial"):
         link.remove(old)
     inertial = ElementTree.SubElement(link, "inertial")
     ElementTree.SubElement(inertial, "origin", xyz=" ".join(map(str, inertia.lever)))
-    ElementTree.SubElement(inertial, "mass", value=str(inertia.mass))
-    moments = {name: str(inertia.inertia[index]) for name, index in _MOMENTS.items()}
+    ElementTree.SubElement(inertial, "mass", value=str(scale * inertia.mass))
+    moments = {name: str(scale * inertia.inertia[index]) for name, index in _MOMENTS.items()}
     ElementTree.SubElement(inertial, "inertia", moments)

@@ -1,0 +1,1 @@
+"""A Stewart platform: six driven legs that carry a free plate."""
