@@ -42,7 +42,7 @@ class _Scale:
 
 
 def write(run: Run, stream: Stream, path: Path) -> list[str]:
-    """Write a stream. Gaps, missing samples and the last record's rest hold the lowest value."""
+    """Write a stream. Gaps and missing samples hold the lowest value."""
     pyedflib = import_extra("pyedflib", "formats")
     data = stream.read(TIME, *stream.units)
     slots, notes = _slots(stream, data[:, 0])
@@ -56,6 +56,7 @@ def write(run: Run, stream: Stream, path: Path) -> list[str]:
     for i, (name, unit) in enumerate(stream.units.items()):
         scale = _scale(name, unit, data[:, i + 1])
         digital[i, slots] = scale.digital(data[:, i + 1])
+        digital[i, count:] = digital[i, count - 1]
         short = name.encode("ascii", "replace").decode()
         short = short if len(short) <= 16 else f"{short[:4]}~{short[-11:]}"
         labels.append(short if short not in labels else unused(short[:12], labels))
@@ -91,7 +92,7 @@ def write(run: Run, stream: Stream, path: Path) -> list[str]:
     if holes := [n for i, n in enumerate(stream.units, 1) if not np.isfinite(data[:, i]).all()]:
         notes.append(f"missing samples of {listed(holes)} hold the channel's lowest value")
     if digital.shape[1] > count:
-        notes.append(f"{digital.shape[1] - count} samples of the lowest value fill the last record")
+        notes.append(f"{digital.shape[1] - count} copies of the last sample fill the last record")
     return notes
 
 
