@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol
 
 import numpy as np
 
@@ -72,11 +72,7 @@ class Recorder:
                 streams[sensor.name] = (units, sensor.rate)
         if truth is not None:
             streams["truth"] = (truth.truth_units, spec.rate)
-        self._writers = {
-            name: StreamWriter(folder / (name + SUFFIX), *stream)
-            for name, stream in streams.items()
-        }
-        self._events = (folder / EVENTS).open("xb", buffering=0)
+        self._writers, self._events = self._open(folder, streams)
         self._thread = ThreadPoolExecutor(1, "recorder") if beside else None
         self._block = max(1, int((_FLUSH_TIME_BESIDE if beside else _FLUSH_TIME) * spec.rate))
         self._rows: list[tuple[Any, ...]] = []
@@ -133,6 +129,12 @@ class Recorder:
                 close()
             except OSError as error:
                 self.error = self.error or error
+
+    def _open(
+        self, folder: Path, streams: Mapping[str, tuple[dict[str, str], float]]
+    ) -> tuple[Mapping[str, StreamWriter], BinaryIO]:
+        writers = {name: StreamWriter(folder / (name + SUFFIX), *s) for name, s in streams.items()}
+        return writers, (folder / EVENTS).open("xb", buffering=0)
 
     def _flush(self) -> None:
         rows, self._rows = self._rows, []

@@ -27,15 +27,18 @@ def builtin_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
-def load_scenario(source: str | Path | Scenario, *overrides: Mapping[str, Any] | None) -> Scenario:
+def load_scenario(
+    source: str | Path | Scenario, *overrides: Mapping[str, Any] | None, folder: Path | None = None
+) -> Scenario:
     """Read and validate a scenario.
 
     Args:
         source: A built-in name, a TOML file, or a scenario to start from.
         overrides: Dotted keys and their values, applied in order. `patient` may be a name, a
             file or a `Patient`, and `controller.type` may be a class.
+        folder: Where the paths in both start, if not in the working folder.
     """
-    here = Path()
+    here = folder or Path()
     if isinstance(source, Scenario):
         table = source.model_dump(mode="json", exclude_none=True)
         layers = [(table, here)]
@@ -45,11 +48,11 @@ def load_scenario(source: str | Path | Scenario, *overrides: Mapping[str, Any] |
     layers += [(_nest(changes), here) for changes in overrides if changes]
 
     table = {}
-    for layer, folder in layers:
+    for layer, home in layers:
         if "extends" in layer:
             raise InputError("'extends' cannot be overridden; write it in the scenario's file")
-        layer = _with_robot(table, _with_patient(table, layer, folder), folder)
-        layer, kind = _with_controller(table, layer, folder, kind)
+        layer = _with_robot(table, _with_patient(table, layer, home), home)
+        layer, kind = _with_controller(table, layer, home, kind)
         table = merge(table, layer)
     if kind is None:
         raise InputError(f'{source}: controller.type is missing; add it, or extends = "arm-region"')
