@@ -32,6 +32,8 @@ class Bed:
     def __init__(self, scenario: ArmScenario, limb: Limb) -> None:
         self._height = scenario.patient.height
         self._headward = 1.0 if scenario.patient.side == "right" else -1.0
+        # The bed stops the shoulder from extending.
+        self._lower, self._upper = np.append(0.0, limb.lower[1:]), limb.upper
         self._model = pin.buildModelFromXML(limb.urdf())
         joint, point = limb.landmarks["palm"]
         placement = pin.SE3(np.eye(3), np.array(point, dtype=float))
@@ -48,6 +50,8 @@ class Bed:
         self.flexion_axis = np.array([-sign, 0.0, 0.0])
         self.level = float(self.elbow[2] - ARM_RADIUS)
         self._model.gravity.linear = np.array(SUPINE_GRAVITY)
+        self._forearm = self.palm(self.flexed(0.0)) - self.elbow
+        self._raised = np.cross(self.flexion_axis, self._forearm)
 
     def palm(self, angles: Array) -> Array:
         """Return the palm's position (3,) in m, for the limb's joint angles (5,)."""
@@ -58,9 +62,22 @@ class Bed:
         """Return the limb's joint angles with the upper arm on the bed and the elbow at `angle`."""
         return np.eye(self._model.nq)[ELBOW] * angle
 
+    def arc(self, angles: Array) -> Array:
+        """Return the palm's positions (k, 3) for elbow angles (k,), the upper arm on the bed."""
+        return (
+            self.elbow
+            + np.outer(np.cos(angles), self._forearm)
+            + np.outer(np.sin(angles), self._raised)
+        )
+
+    def pointing_at(self, point: Array) -> Array:
+        """Return the joint angles with which the elbow alone brings the palm nearest `point`."""
+        lever = point - self.elbow
+        return self.flexed(np.arctan2(lever @ self._raised, lever @ self._forearm))
+
     def reach(self, point: Array, guess: Array) -> Array | None:
         """Return joint angles near `guess` that put the palm at `point`, or None if none do."""
-        angles, aligned = guess.copy(), pin.LOCAL_WORLD_ALIGNED
+        angles, aligned = guess.clip(self._lower, self._upper), pin.LOCAL_WORLD_ALIGNED
         for _ in range(100):
             error = self.shoulder.rotation.T @ (point - self.palm(angles))
             if np.abs(error).max() < 1e-4:
@@ -68,17 +85,19 @@ class Bed:
             jacobian = pin.computeFrameJacobian(
                 self._model, self._data, angles, self._palm, aligned
             )
-            eased = jacobian[:3] * _JOINT_EASE
-            step = eased.T @ np.linalg.solve(eased @ jacobian[:3].T + 1e-7 * np.eye(3), error)
+            ease = _JOINT_EASE
+            for _ in range(2):  # the second time without the joints that press on a limit
+                eased = jacobian[:3] * ease
+                step = eased.T @ np.linalg.solve(eased @ jacobian[:3].T + 1e-7 * np.eye(3), error)
+                ease = ease * ~np.where(step < 0, angles <= self._lower, angles >= self._upper)
             angles += step * min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
-            angles[ELBOW] = max(angles[ELBOW], 0.02)
+            angles = angles.clip(self._lower, self._upper)
         return None
 
     def hand_load(self) -> float:
         """Return the upward force at the palm that carries the forearm, N."""
-        level = self.flexed(0.0)
-        torque = pin.computeGeneralizedGravity(self._model, self._data, level)[ELBOW]
-        return float(torque / np.linalg.norm(self.palm(level) - self.elbow))
+        torque = pin.computeGeneralizedGravity(self._model, self._data, self.flexed(0.0))[ELBOW]
+        return float(torque / np.linalg.norm(self._forearm))
 
     def zones(self) -> list[Zone]:
         """Return the keep-out zones. Sizes are assumed shares of the patient's height."""

@@ -14,7 +14,7 @@ from robots.interface import WRENCH, Array
 from robots.model import RobotModel
 from twin.recording.metrics import mean, peak, while_running
 from twin.recording.run import Run
-from twin.rigs.arm.bed import ELBOW, SUPINE_GRAVITY, Bed
+from twin.rigs.arm.bed import SUPINE_GRAVITY, Bed
 from twin.rigs.arm.settings import ArmScenario
 from twin.rigs.rig import Rig
 from twin.safety.limits import joint_range
@@ -33,7 +33,7 @@ _TOOL_ROTATION = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
 _MAX_FLEXION = 2.5  # rad
 _RESERVE = 0.5  # of the force limit, which each joint must be able to hold at the tool
 _CHECKED_POINTS = 40
-_POSES = 400  # of the limb over a period
+_POSES = 200  # of the limb on the way out
 
 
 class ArmRig(Rig):
@@ -55,8 +55,7 @@ class ArmRig(Rig):
         self.bed = Bed(scenario, limb)
         self.zones = self.bed.zones()
         model, path = RobotModel(scenario.robot), self._path()
-        self._pose_times = np.linspace(0, path.period, _POSES + 1)
-        self._poses = self._limb_poses(path)
+        self._pose_times, self._poses = self._limb_poses(path)
         posture = per_joint(scenario.layout.posture, len(model.joints), "layout.posture")
         start = model.solve(path.points[0], _TOOL_ROTATION, posture)
         if start is None:
@@ -117,7 +116,7 @@ class ArmRig(Rig):
 
     def limb_pose(self, clock: float) -> Array:
         """Return the limb's joint angles (5,) that put the palm on the path at `clock` s."""
-        return self._poses[round(clock % self.task.path.period / self._pose_times[1])]
+        return self._poses[np.searchsorted(self._pose_times[:-1], clock % self.task.path.period)]
 
     def trace(self) -> Array:
         """Return the way out along the path."""
@@ -188,27 +187,26 @@ class ArmRig(Rig):
                 f"path: the arc ends at {settings.start_angle + span:.2f} rad, and an elbow flexes "
                 f"to {_MAX_FLEXION}; lower path.speed, path.move_time or path.start_angle"
             )
-        forearm = bed.palm(bed.flexed(0.0)) - bed.elbow
-        raised = np.cross(bed.flexion_axis, forearm)
 
         def arc(share: Array) -> Array:
-            angle = (settings.start_angle + span * share)[:, None]
-            return bed.elbow + np.cos(angle) * forearm + np.sin(angle) * raised
+            return bed.arc(settings.start_angle + span * share)
 
         return there_and_back(arc, settings.move_time, settings.rest_time)
 
-    def _limb_poses(self, path: Path) -> Array:
-        """Return the limb's joint angles at `_pose_times`, moving the elbow where that suffices."""
-        bed, poses = self.bed, []
-        forearm = bed.palm(bed.flexed(0.0)) - bed.elbow
-        raised = np.cross(bed.flexion_axis, forearm)
-        for point in path.positions(self._pose_times):
-            lever = point - bed.elbow
-            angles = bed.reach(point, bed.flexed(np.arctan2(lever @ raised, lever @ forearm)))
-            if angles is None or angles[ELBOW] > _MAX_FLEXION:
+    def _limb_poses(self, path: Path) -> tuple[Array, Array]:
+        """Return times (k,) over one period, and the limb's joint angles (k, 5) that follow it."""
+        bed, settings, poses = self.bed, self.scenario.path, []
+        out = np.linspace(0, settings.move_time, _POSES)
+        # Off the arc, an arm that lies straight along the trunk is a saddle for the search.
+        guess = bed.pointing_at(path.points[0]) + np.array([0.0, 0.3, 0.0, 0.0, 0.0])
+        for point in path.positions(out):
+            angles = bed.reach(point, guess if settings.points else bed.pointing_at(point))
+            if angles is None:
                 raise self._unreachable(point, "is out of the patient's reach")
-            poses.append(angles)
-        return np.array(poses)
+            poses.append(guess := angles)
+        times = np.concatenate([out, out + path.period / 2, [path.period]])
+        times, kept = np.unique(times.round(9), return_index=True)  # with no rest, the ends meet
+        return times, np.array([*poses, *poses[::-1], poses[0]])[kept]
 
     def _unreachable(self, point: Array, problem: str) -> InputError:
         where = ", ".join(f"{value:.3f}" for value in point)
