@@ -1,0 +1,148 @@
+"""What the loop costs beside PyBullet alone, its memory, and how soon the command answers."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.common import Row, publish
+from twin.loop.runner import execute
+from twin.rigs.rig import build_rig
+from twin.scenario.load import builtin_scenarios, load_scenario
+from twin.sim.engine import pybullet
+
+SECONDS = 20.0  # simulated for each timing
+REPEATS = 3
+
+
+def loop_time(scenario):
+    """Return the wall time per simulated second of the whole loop, recording included."""
+    with tempfile.TemporaryDirectory() as folder:
+        summary = execute(scenario, Path(folder)).summary
+    if summary["status"] != "completed":
+        raise RuntimeError(f"{scenario.name} stopped: {summary['stop_detail']}")
+    return 1 / summary["realtime_factor"]
+
+
+def engine_time(scenario):
+    """Return the wall time per simulated second of reading joints, writing torques and stepping."""
+    plant = build_rig(scenario).plant()
+    client, bodies = plant.engine.id, [(*body, [0.01] * len(body[1])) for body in plant.bodies]
+    # Nothing holds the bodies up here, and lying on their end stops would load the solver.
+    pybullet.setGravity(0, 0, 0, client)
+    for joint in range(len(plant.spec.joints)):
+        plant.brake(joint, False)
+    pushes = [[(b, j, [sign * t for t in torques]) for b, j, torques in bodies] for sign in (1, -1)]
+    steps = round(SECONDS / scenario.physics.step / 4)
+    rest = [(b, j, [s[0] for s in pybullet.getJointStates(b, j, client)]) for b, j, _ in bodies]
+    elapsed = 0.0
+    for _ in range(steps // 250):
+        for body, joints, positions in rest:
+            plant.engine.place(body, joints, positions)
+        began = time.perf_counter()
+        for step in range(250):
+            for body, joints, torques in pushes[step % 2]:
+                pybullet.getJointStates(body, joints, client)
+                pybullet.setJointMotorControlArray(
+                    body, joints, pybullet.TORQUE_CONTROL, forces=torques, physicsClientId=client
+                )
+            pybullet.stepSimulation(client)
+        elapsed += time.perf_counter() - began
+    plant.close()
+    return elapsed / (steps // 250 * 250 * scenario.physics.step)
+
+
+def command(*arguments):
+    """Run `twin`, and return its wall time in s and its peak memory in MB."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "twin", *arguments], cwd=folder, stdout=subprocess.DEVNULL
+        )
+        peak = 0
+        while process.poll() is None:
+            peak = max(peak, _peak_memory(process.pid))
+            time.sleep(0.005)
+        if process.returncode:
+            raise RuntimeError(f"twin {' '.join(arguments)} exited with {process.returncode}")
+        return time.perf_counter() - began, peak / 1024
+
+
+def _peak_memory(pid):
+    # Not from wait4, whose figure starts at the size of the process that forked.
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) for line in lines if line.startswith("VmHWM")), 0)
+
+
+def scenario_rows():
+    for name in builtin_scenarios():
+        scenario = load_scenario(name, {"duration": SECONDS})
+        loop_time(load_scenario(name, {"duration": 1}))  # loads the compiled kernels
+        pairs = [(loop_time(scenario), engine_time(scenario)) for _ in range(REPEATS)]
+        loop, engine = (statistics.median(times) for times in zip(*pairs, strict=True))
+        bar = 2.5 if name == "arm-region" else None
+        yield Row(
+            name,
+            f"{1 / loop:.1f} times real time; {loop / engine:.2f} times PyBullet alone "
+            f"({1e3 * loop:.0f} and {1e3 * engine:.0f} ms a simulated second)",
+            "10 times real time" + (f"; {bar} times PyBullet" if bar else ""),
+            1 / loop >= 10 and (bar is None or loop / engine <= bar),
+            "timing",
+        )
+
+
+def myosuite_row():
+    what = "MyoSuite `myoArmReachRandom-v0`"
+    try:
+        from myosuite.utils import gym
+    except ImportError:
+        return Row(what, "not installed", data="timing")
+    env = gym.make("myoArmReachRandom-v0").unwrapped
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions, elapsed = [env.action_space.sample() for _ in range(500)], 0.0
+    for count, action in enumerate(actions):
+        if count % 100 == 0:
+            env.reset()
+        began = time.perf_counter()
+        env.step(action)
+        elapsed += time.perf_counter() - began
+    ours = f"{len(actions) * env.dt / elapsed:.1f} times real time"
+    note = (
+        f"another job: {len(actions[0])} muscles with wrapping tendons, a jointed hand and "
+        "contacts, on random actions; no robot, EMG, supervisor or recording"
+    )
+    return Row(what, ours, note, data="timing")
+
+
+def command_rows():
+    for arguments, bar in ((["--help"], 0.5), (["run", "arm-region", "--duration", "1"], 3.0)):
+        took = statistics.median(command(*arguments)[0] for _ in range(5))
+        what = f"`twin {' '.join(arguments)}`"
+        yield Row(what, f"{took:.2f} s", f"under {bar:g} s", took < bar, "timing")
+    short, long = (command("run", "arm-region", "--duration", s)[1] for s in ("60", "600"))
+    yield Row(
+        "Peak memory of a 60 s and a 600 s run, report included",
+        f"{short:.0f} and {long:.0f} MB",
+        "within 5 %",
+        long < 1.05 * short,
+        "timing",
+    )
+
+
+def main():
+    publish(
+        "speed",
+        "Speed",
+        f"Median of {REPEATS} runs of {SECONDS:g} simulated seconds on one core, with warm caches. "
+        "The loop includes patient, sensors, controller, decoders, supervisor and recording. "
+        "PyBullet alone reads the joints, writes torques and steps the same world, gears and "
+        "closed chains included, in turn with the loop.",
+        [*scenario_rows(), myosuite_row(), *command_rows()],
+    )
+
+
+if __name__ == "__main__":
+    main()
