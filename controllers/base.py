@@ -15,6 +15,21 @@ if TYPE_CHECKING:
     from robots.model import RobotModel
 
 
+@dataclass(frozen=True)
+class Strap:
+    """A place beside the tool where the robot holds the limb.
+
+    Attributes:
+        sensor: The force sensor that reads it, in the link's frame and about its origin.
+        link: The robot's link.
+        weight: Upward force there that carries the relaxed limb, N.
+    """
+
+    sensor: str
+    link: str
+    weight: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
     """What a lab knows before the run. It holds no simulation truth.
@@ -25,12 +40,16 @@ class Task:
         start: Joint positions at which the exercise begins, (n,).
         limb_weight: Upward force at the tool that carries the relaxed limb, N, as estimated from
             the patient's height and mass.
+        straps: Where else the robot holds the limb.
+        aligning: Indices of the joints that only set the robot up, and stay put when it yields.
     """
 
     spec: RobotSpec
     model: "RobotModel"
     start: Array
     limb_weight: float
+    straps: tuple[Strap, ...] = ()
+    aligning: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

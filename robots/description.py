@@ -1,12 +1,14 @@
 """A robot's description: a URDF, and a TOML file for what a URDF cannot say."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
+from xml.etree import ElementTree
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from robots.errors import InputError, suggest
+from robots.exoskeleton import Exoskeleton, Fit
 from robots.interface import Array, Mode
 from robots.settings import Settings, read_toml
 
@@ -36,6 +38,8 @@ class Description(Settings):
     """Control rate, Hz."""
     delay: float | None = Field(default=None, ge=0, le=1)
     """Time from a command to its effect, s. Unset: one control cycle."""
+    drive_lag: float = Field(default=0.0, ge=0, le=1)
+    """Time by which the drives' own position loops trail a moving target, s."""
     payload: float = Field(default=0.0, ge=-1, le=20)
     """Mass at the tool's origin beyond the URDF's, kg."""
     max_torque_rate: PositivePerJoint
@@ -61,6 +65,9 @@ class Description(Settings):
     loops: dict[str, str] = Field(default_factory=dict)
     """Ball joints that close a chain, between link origins: link = link. With any, a URDF joint
     may be floating, or passive by having no effort."""
+    exoskeleton: Exoskeleton | None = None
+
+    _fit: Fit | None = PrivateAttr(default=None)
 
     @property
     def command_delay(self) -> float:
@@ -72,6 +79,19 @@ class Description(Settings):
         """Where the URDF lies."""
         folder = builtin_robots().get(self.urdf)
         return folder / "robot.urdf" if folder else Path(self.urdf)
+
+    def fitted(self, fit: Fit) -> Self:
+        """Return this exoskeleton as it is set up for one arm."""
+        fitted = self.model_copy()
+        fitted._fit = fit
+        return fitted
+
+    def read_urdf(self) -> ElementTree.Element:
+        """Return the URDF, fitted if the robot is."""
+        root = ElementTree.parse(self.urdf_path).getroot()
+        if self._fit is not None and self.exoskeleton is not None:
+            self._fit.apply(root, self.exoskeleton)
+        return root
 
 
 def per_joint(value: float | tuple[float, ...], count: int, key: str) -> Array:

@@ -59,13 +59,13 @@ class RobotModel:
         self.driven = [joint for joint in moving if _is_driven(model, joint)]
         self.joints: tuple[str, ...] = tuple(model.names[joint] for joint in self.driven)
         self.loops = [
-            (self._link(one, "robot.loops"), self._link(other, "robot.loops"))
+            (self.link(one, "robot.loops"), self.link(other, "robot.loops"))
             for one, other in description.loops.items()
         ]
         self._places = [model.idx_qs[joint] for joint in self.driven]
         self._speeds = [model.idx_vs[joint] for joint in self.driven]
-        self._tool = self._link(description.tool, "robot.tool")
-        self._guards = [self._link(link, "robot.guards") for link in description.guards]
+        self._tool = self.link(description.tool, "robot.tool")
+        self._guards = [self.link(link, "robot.guards") for link in description.guards]
         tool = model.frames[self._tool]
         load = pin.Inertia(description.payload, np.zeros(3), np.zeros((3, 3)))
         model.inertias[tool.parentJoint] += tool.placement.act(load)
@@ -148,7 +148,14 @@ class RobotModel:
             position = position.clip(model.lowerPositionLimit, model.upperPositionLimit)
         return None
 
-    def _link(self, name: str, key: str) -> int:
+    def link_motion(self, position: Array, link: str) -> tuple[Array, Array]:
+        """Return a link's rotation (3, 3) and Jacobian (6, n), as `ToolState` gives the tool's."""
+        frame = self.pinocchio.getFrameId(link, pin.BODY)
+        jacobian = pin.computeFrameJacobian(self.pinocchio, self._data, position, frame, _ALIGNED)
+        return self._data.oMf[frame].rotation.copy(), jacobian.reshape(6, -1)
+
+    def link(self, name: str, key: str) -> int:
+        """Return Pinocchio's frame of a link that the setting `key` names."""
         links = {f.name: i for i, f in enumerate(self.pinocchio.frames) if f.type == pin.BODY}
         if name not in links:
             raise InputError(f"{key}: the URDF has no link '{name}'; {suggest(name, links)}")
@@ -181,7 +188,7 @@ def _is_driven(model: pin.Model, joint: int) -> bool:
 def _load(description: Description) -> pin.Model:
     path = description.urdf_path
     try:
-        root = ElementTree.parse(path).getroot()
+        root = description.read_urdf()
         # Parsed here first: the URDF library reports its errors on the console, not to us.
         model = pin.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
     except (OSError, ElementTree.ParseError, ValueError) as error:

@@ -131,6 +131,10 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
             pose = _row_at(entry.run, time, angles) if angles[0] in entry.run else []
             with Camera(rig.task.model, scene, size) as camera:
                 poses = [position, pose if len(pose) else rig.limb_pose(clock)]
+                if scene.free is not None:
+                    angles = [f"free_true_angle.{joint}" for joint in scene.free.limb.joints]
+                    pose = _row_at(entry.run, time, angles) if angles[0] in entry.run else []
+                    poses.append(pose if len(pose) else rig.limb_pose(clock))
                 axes.imshow(camera.shoot([np.nan_to_num(p) for p in poses]), interpolation="none")
                 if (trace := rig.trace()) is not None:
                     axes.plot(

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _RIGS = {
     "arm": "twin.rigs.arm.rig:ArmRig",
+    "exo-following": "twin.rigs.exo.following.rig:FollowingRig",
 }
 
 

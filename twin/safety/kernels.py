@@ -128,3 +128,24 @@ def limit_torque(
         torque[i] = min(max(smooth, -limits[5, i]), limits[5, i])
         cut = cut or own != wanted[i] or torque[i] != total
     return torque, cut
+
+
+@njit(cache=True)
+def limit_speed(
+    wanted: Array, origin: Array, time: float, jacobian: Array, limits: Array, top_tool: float
+) -> tuple[Array, bool]:
+    """Return the joint velocities to use, and whether the wanted ones had to be cut.
+
+    Starting from `origin`, they stay in range for `time` s. The rows of `limits` are the soft
+    range (two) and the top speed.
+    """
+    speed, excess, cut = np.empty(len(wanted)), 1.0, False
+    for i in range(len(wanted)):
+        # A joint that is already in its margin may stay there, but go no further.
+        low, high = min(limits[0, i] - origin[i], 0.0), max(limits[1, i] - origin[i], 0.0)
+        speed[i] = min(max(wanted[i], low / time), high / time)
+        excess = max(excess, abs(speed[i]) / limits[2, i])
+        cut = cut or abs(speed[i] - wanted[i]) > 1e-9
+    # Scaled as a whole, so that the movement keeps its direction.
+    excess = max(excess, tool_speed(jacobian, speed) / top_tool)
+    return speed / excess, cut or excess > 1

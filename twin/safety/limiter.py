@@ -39,8 +39,13 @@ class Limiter:
                 spec.max_torque,
             ]
         )
+        self._motion_limits = np.array([self._lower, self._upper, self._top_speed])
         self._previous: Array | None = None
         self.cut = False
+
+    def restart(self) -> None:
+        """Forget the last command. The next position command starts from where the robot is."""
+        self._previous = None
 
     def stand_down(self) -> None:
         """Give the supervisor's stop the robot's full torque and torque rate."""
@@ -50,7 +55,9 @@ class Limiter:
 
     def limit(self, wanted: Command, position: Array, gravity: Array, jacobian: Array) -> Command:
         """Return the command to send, given the robot's present state."""
-        previous = wanted.values if self._previous is None else self._previous
+        previous = self._previous
+        if previous is None:
+            previous = position if wanted.mode is Mode.POSITION else wanted.values
         torque_limit = wanted.torque_limit
         if wanted.mode is Mode.TORQUE:
             values = wanted.values
@@ -63,7 +70,6 @@ class Limiter:
             )
         else:
             values = self._limit_motion(wanted, previous, position, jacobian)
-            self.cut = bool(np.abs(values - wanted.values).max() > 1e-12)
             most = np.minimum(np.abs(gravity) + self._effort, self._spec.max_torque)
             torque_limit = most if torque_limit is None else np.minimum(torque_limit, most)
         self._previous = values
@@ -72,18 +78,13 @@ class Limiter:
     def _limit_motion(
         self, wanted: Command, previous: Array, position: Array, jacobian: Array
     ) -> Array:
-        rate = self._spec.rate
-        if wanted.mode is Mode.POSITION:
-            # A joint that is already in its margin may stay there, but go no further.
-            low, high = np.minimum(self._lower, previous), np.maximum(self._upper, previous)
-            speed = (wanted.values.clip(low, high) - previous) * rate
-        else:
-            low, high = np.minimum(self._lower - position, 0), np.maximum(self._upper - position, 0)
-            speed = wanted.values.clip(low / _BRAKING_TIME, high / _BRAKING_TIME)
-        # Scaled as a whole, so that the movement keeps its direction.
-        excess = max(
-            np.abs(speed / self._top_speed).max(),
-            kernels.tool_speed(jacobian, speed) / self._top_tool_speed,
+        stepping = wanted.mode is Mode.POSITION
+        origin, time = (previous, 1 / self._spec.rate) if stepping else (position, _BRAKING_TIME)
+        asked = (wanted.values - origin) / time if stepping else wanted.values
+        speed, self.cut = kernels.limit_speed(
+            asked, origin, time, jacobian, self._motion_limits, self._top_tool_speed
         )
-        speed = speed / max(1.0, excess)
-        return previous + speed / rate if wanted.mode is Mode.POSITION else speed
+        share = self._zones.allowance(origin, speed, _BRAKING_TIME)
+        if share < 1:
+            speed, self.cut = share * speed, True
+        return origin + time * speed if stepping else speed

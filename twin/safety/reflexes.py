@@ -16,6 +16,7 @@ _YIELD_DAMPING = 0.5  # of the hold's; with less, the robot's momentum overstret
 _YIELD_SLIP = 0.07  # s at top speed by which the spring's anchor trails, so it pulls nothing back
 _GIVE = 300.0  # N s/m; how a robot with stiff drives gives way to force
 _GIVE_TURNING = 20.0  # N m s/rad
+_JOINT_GIVE = 0.1  # N m s/rad at each joint, which keeps a singular pose calm
 _GIVE_BEYOND = 0.25  # of the force and moment limits; below, it stays put
 
 
@@ -29,6 +30,8 @@ class Reflexes:
         self._damping = model.setting("hold_damping")
         self._slip = _YIELD_SLIP * task.spec.max_speed
         self._slack = _GIVE_BEYOND * max_wrench
+        self._model, self._straps, self._lag = model, task.straps, model.description.drive_lag
+        self._gives = np.array([j not in task.aligning for j in range(len(model.joints))])
 
     def hold(self, pose: Array, seen: Observation, tool: ToolState, grip: float = 1.0) -> Command:
         """Stay at joint positions `pose`. In torque mode a `grip` of 0 leaves damping alone."""
@@ -50,20 +53,32 @@ class Reflexes:
                 Mode.TORQUE, torque - _YIELD_DAMPING * self._damping * seen.velocity
             ), pose
         # Stiff drives cannot be pushed aside, so the force sensor has to steer them.
-        measured = np.zeros(6)
-        reading = seen.sensors["wrench"].samples[0]
-        measured[: len(reading)] = reading
-        wrench = measured.reshape(2, 3) @ tool.rotation.T
-        wrench[0, 2] += self._weight
-        size = np.linalg.norm(wrench, axis=1)
-        beyond = np.maximum(size - self._slack, 0) / np.maximum(size, 1e-9)
-        twist = (wrench * (beyond / [_GIVE, _GIVE_TURNING])[:, None]).ravel()
-        damped = tool.jacobian @ tool.jacobian.T + 1e-3 * np.eye(6)
-        speed = tool.jacobian.T @ np.linalg.solve(damped, twist)
+        speed = self._giving_speed(seen, tool)
         if self._mode is Mode.VELOCITY:
             return Command(Mode.VELOCITY, speed), seen.position
         pose = pose + speed * self._period
-        return Command(Mode.POSITION, pose), pose
+        # Led by the drives' lag, which would otherwise make the loop through the cuffs ring.
+        return Command(Mode.POSITION, pose + self._lag * speed), pose
+
+    def _giving_speed(self, seen: Observation, tool: ToolState) -> Array:
+        """Return the joint velocities at which dampers at the cuffs would take the excess load."""
+        cuffs = [("wrench", self._weight, tool.rotation, tool.jacobian)] + [
+            (strap.sensor, strap.weight, *self._model.link_motion(seen.position, strap.link))
+            for strap in self._straps
+        ]
+        damping, torque = _JOINT_GIVE * np.eye(len(seen.position)), np.zeros(len(seen.position))
+        for sensor, weight, rotation, whole in cuffs:
+            measured, reading = np.zeros(6), seen.sensors[sensor].samples[0]
+            measured[: len(reading)] = reading
+            wrench = measured.reshape(2, 3) @ rotation.T
+            # The limb may carry any part of its own weight.
+            wrench[0, 2] -= min(max(wrench[0, 2], -weight), 0.0)
+            size = np.linalg.norm(wrench, axis=1)
+            beyond = np.maximum(size - self._slack, 0) / np.maximum(size, 1e-9)
+            jacobian = whole * self._gives
+            torque += (wrench * beyond[:, None]).ravel() @ jacobian
+            damping += jacobian.T * np.repeat([_GIVE, _GIVE_TURNING], 3) @ jacobian
+        return np.linalg.solve(damping, torque)
 
 
 def ease(share: float) -> float:

@@ -151,7 +151,10 @@ class Supervisor:
             return None
         if self.state is State.YIELD:
             command, self._pose = reflexes.give_way(pose, seen, tool)
-            return self._limited(command)
+            sent = self._limited(command)
+            if self._mode is Mode.POSITION:
+                self._pose = self._pose + sent.values - command.values  # no wind-up at a limit
+            return sent
         grip = 1.0
         if self.state is State.RELEASE and self._mode is Mode.TORQUE:
             grip, pose = 1 - ease(self._in_state / self._travel_time), seen.position
@@ -210,6 +213,9 @@ class Supervisor:
     def _enter(self, state: State, fault: Fault | None = None) -> None:
         if state is not State.RUN:
             self._pose = self._seen.position
+            if self._mode is Mode.POSITION:
+                # The last command may lie far ahead of drives that lag or are short of torque.
+                self.limiter.restart()
         self.state, self._in_state, self._calm_for = state, 0.0, 0.0
         self._log(state.name.lower(), fault)
 

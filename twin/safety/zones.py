@@ -11,6 +11,7 @@ from twin.safety.limits import Zone
 
 MARGIN = 0.03  # m around a zone in which the robot is pushed back
 _STIFFNESS = 2000.0  # N/m
+_HEED = 0.15  # m from a zone within which a commanded movement is slowed
 
 
 class KeepOut:
@@ -40,6 +41,20 @@ class KeepOut:
         guard, zone = divmod(int(self._gaps.argmin()), len(self._zones))
         link = list(self._model.description.guards)[guard]
         return f"link '{link}' is in the zone around the {self._zones[zone].name}"
+
+    def allowance(self, position: Array, speed: Array, time: float) -> float:
+        """Return the share of joint velocities (n,) that keeps clear of the margins for `time` s.
+
+        It measures anew at `position`: a command may lie well ahead of the robot.
+        """
+        share = 1.0
+        if self._gaps.size and self.measure(position) < _HEED:
+            for guard, zone in zip(*np.nonzero(self._gaps < _HEED), strict=True):
+                velocity = self._model.guard_jacobian(position, guard) @ speed
+                closing = -time * float(self._ways_out[guard, zone] @ velocity)
+                if closing > 0:
+                    share = min(share, max(self._gaps[guard, zone] - MARGIN, 0.0) / closing)
+        return share
 
     def push(self, position: Array) -> Array:
         """Return joint torques (n,) that push the robot out of the margins last measured."""

@@ -27,9 +27,9 @@ class Assembly:
         self._engine, self._model = engine, model
         path, drawn = model.description.urdf_path, mass_scale is None
         if mass_scale is None:
-            root = ElementTree.parse(path).getroot()
+            root = model.description.read_urdf()
             for mesh in root.iter("mesh"):
-                mesh.set("filename", str(path.parent / mesh.get("filename", "")))
+                mesh.set("filename", str(path.resolve().parent / mesh.get("filename", "")))
         else:
             root = ElementTree.fromstring(tables.physics_urdf(model, mass_scale))
         self.free = []
@@ -38,7 +38,7 @@ class Assembly:
             if mass_scale is not None:
                 part = tables.lump(part, model.pinocchio.inertias[joint], mass_scale)
             self.free.append(engine.load(_text(part), visible=drawn, fixed=False))
-        self.body = engine.load(path if drawn and not self.free else _text(root), visible=drawn)
+        self.body = engine.load(_text(root), visible=drawn)
         self._indices = engine.joints(self.body)
         self.joints = [self._indices[name] for name in model.joints]
 

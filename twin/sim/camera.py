@@ -25,7 +25,10 @@ class Camera:
         self._size = size
         self._robot = Assembly(engine, model)
         limb = engine.load(scene.limb.urdf(), scene.limb_base, visible=True)
-        self._limb = limb, [engine.joints(limb)[name] for name in scene.limb.joints]
+        self._limbs = [(limb, [engine.joints(limb)[name] for name in scene.limb.joints])]
+        if scene.free is not None:
+            free = engine.load(scene.free.limb.urdf(), scene.free.base, visible=True)
+            self._limbs.append((free, [engine.joints(free)[j] for j in scene.free.limb.joints]))
         for prop in scene.props:
             self._add(prop)
         self._light = scene.eye - scene.focus + [0.0, 0.0, 3.0]
@@ -33,9 +36,10 @@ class Camera:
         self._lens = pybullet.computeProjectionMatrixFOV(_FIELD_OF_VIEW, size[0] / size[1], 0.1, 20)
 
     def shoot(self, positions: Sequence[Array]) -> NDArray[np.uint8]:
-        """Return an RGB picture (height, width, 3) of the robot and limb at joint positions."""
+        """Return an RGB picture (height, width, 3) of the robot and limbs at joint positions."""
         self._robot.place(positions[0])
-        self._engine.place(*self._limb, positions[1])
+        for (limb, joints), position in zip(self._limbs, positions[1:], strict=False):
+            self._engine.place(limb, joints, position)
         width, height, pixels, *_ = pybullet.getCameraImage(
             *self._size,
             self._view,

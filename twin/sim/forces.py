@@ -42,7 +42,7 @@ LINK = np.dtype(
 MOTOR = np.dtype(
     [("mode", "i8")]
     + [(name, "f8") for name in ("target", "limit", "stiffness", "damping", "coulomb", "viscous")]
-    + [(name, "f8") for name in ("reference", "integral", "torque")]
+    + [(name, "f8") for name in ("lag", "reference", "pace", "integral", "torque")]
 )
 CUFF = np.dtype(
     [
@@ -228,6 +228,7 @@ def _run_motor(motor: Table, position: float, speed: float, step: float) -> floa
         motor.torque = min(max(motor.target, -motor.limit), motor.limit)
         # Kept ready, so that a change to a servo mode causes no jump.
         motor.reference, motor.integral = position, motor.torque
+        motor.pace = speed
         return motor.torque
     wanted_speed = 0.0
     if motor.mode == VELOCITY:
@@ -235,6 +236,15 @@ def _run_motor(motor: Table, position: float, speed: float, step: float) -> floa
         windup = motor.limit / motor.stiffness
         moved = motor.reference + wanted_speed * step
         motor.reference = min(max(moved, position - windup), position + windup)
+    elif motor.lag > 4 * step:
+        # A critically damped profile. It waits for a joint that is short of torque.
+        rate, windup = 2 / motor.lag, motor.limit / motor.stiffness
+        motor.pace += step * rate * (rate * (motor.target - motor.reference) - 2 * motor.pace)
+        moved = motor.reference + motor.pace * step
+        motor.reference = min(max(moved, position - windup), position + windup)
+        wanted_speed = motor.pace
+        if motor.reference != moved:
+            motor.pace = speed
     else:
         motor.reference = motor.target
     spring = motor.stiffness * (motor.reference - position)

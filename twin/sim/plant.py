@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pinocchio as pin
 
+from human_models import FreeLimb
 from robots import Mode, PlantState, RobotSpec
 from robots.interface import Array
 from robots.model import RobotModel
@@ -96,11 +97,17 @@ class SimPlant:
         self.truth_units = dict(scene.limb.truth_units) | {
             f"true_{cuff.landmark}.{axis}": "m" for cuff in scene.cuffs for axis in "xyz"
         }
+        self._beside = scene.free and FreeLimb(scene.free.limb, scene.free.start)
+        if self._beside:
+            self._grips.append(self._beside.limb.truth())
+            self.truth_units |= {f"free_{k}": v for k, v in self._beside.limb.truth_units.items()}
 
         for joint in range(count):
             self.brake(joint, True)
         self.advance(_SETTLE_TIME)
         self._limb.sense()
+        if self._beside:
+            self._beside.limb.sense()
         self._holding = model.at(start).gravity
 
     def drive(
@@ -137,6 +144,9 @@ class SimPlant:
         (robot, robot_joints), (limb, limb_joints) = self.bodies
         client, count, state, torque = self.engine.id, len(robot_joints), self._state, self._torque
         push, read = pybullet.setJointMotorControlArray, pybullet.getJointStates
+        if self._beside:
+            for _ in range(steps):
+                self._beside.step(self._clock)
         for _ in range(steps):
             muscles = self._limb.step(self._limb_position, self._limb_velocity, self._clock)
             for body, motion, _ in self._free:
@@ -160,6 +170,8 @@ class SimPlant:
     def sense(self) -> PlantState:
         """Return the present state."""
         sensors = self._limb.sense()
+        if self._beside:
+            sensors |= self._beside.limb.sense()
         for name, wrench in self._wrenches:
             if not self._noise:
                 noise = self._random.standard_normal((_NOISE_BLOCK, 1, 6))

@@ -72,6 +72,21 @@ class Prop:
 
 
 @dataclass(frozen=True, eq=False)
+class FreeArm:
+    """An upright limb that touches no robot. Its truth is recorded as `free_<channel>`.
+
+    Attributes:
+        limb: The limb, fresh for this run.
+        base: The pose of its base frame.
+        start: Its joint angles at the start, rad.
+    """
+
+    limb: "Limb"
+    base: pin.SE3
+    start: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
     """The patient and the surroundings.
 
@@ -84,6 +99,7 @@ class Scene:
         props: What is drawn around it.
         eye: Where the camera stands, m.
         focus: What the camera looks at, m.
+        free: A second limb, if the exercise has one.
     """
 
     limb: "Limb"
@@ -94,3 +110,4 @@ class Scene:
     props: tuple[Prop, ...]
     eye: Array
     focus: Array
+    free: FreeArm | None = None

@@ -45,6 +45,7 @@ def motor_table(model: RobotModel, start: Array) -> Table:
     motors["damping"] = model.setting("drive_damping")
     motors["coulomb"] = model.setting("coulomb_friction")
     motors["viscous"] = model.setting("viscous_friction")
+    motors["lag"] = model.description.drive_lag
     motors["reference"] = start
     return motors
 
@@ -85,7 +86,7 @@ def rest_table(first_limb_link: int, scene: Scene) -> Table:
 
 def physics_urdf(model: RobotModel, mass_scale: float) -> str:
     """Return the robot's URDF with its payload, scaled masses, and no shapes."""
-    root = ElementTree.parse(model.description.urdf_path).getroot()
+    root = model.description.read_urdf()
     if model.description.payload:
         # Folded into the tool's link: a link of its own would slow every step.
         tool = next(e for e in root.findall("link") if e.get("name") == model.description.tool)

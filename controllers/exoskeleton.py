@@ -1,0 +1,28 @@
+"""What a controller is told about an exoskeleton and the arm in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from controllers.base import Task
+from robots.arm_map import ArmMap
+from robots.interface import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExoTask(Task):
+    """Move an arm that is strapped into an exoskeleton.
+
+    Attributes:
+        arm: Converts the arm's poses to joint positions and back.
+        start_pose: The pose (5,) in which every arm begins, rad.
+        sensed_side: Whether a "right" or a "left" arm wears the sensors.
+        sensed_in_robot: Whether that arm is the strapped one.
+        arm_gravity: Joint torques (n,) that carry the relaxed arm at joint positions (n,), as
+            estimated from the patient's height and mass.
+    """
+
+    arm: ArmMap
+    start_pose: Array
+    sensed_side: str
+    sensed_in_robot: bool
+    arm_gravity: Callable[[Array], Array]

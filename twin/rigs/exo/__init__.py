@@ -1,0 +1,1 @@
+"""The seated patient whose arm is strapped into an exoskeleton."""

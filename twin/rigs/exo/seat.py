@@ -1,0 +1,171 @@
+"""The seated patient: fitting the robot to the arm, and the zones and props around it."""
+
+import numpy as np
+import pinocchio as pin
+
+from human_models import Limb
+from robots import InputError
+from robots.arm_map import ARM_ANGLES, ArmMap, joint_index
+from robots.exoskeleton import Fit
+from robots.interface import Array
+from robots.model import RobotModel
+from twin.rigs.exo.settings import ExoScenario
+from twin.safety.limits import Zone, joint_range
+from twin.sim.scene import Prop
+
+_REFERENCE_HEIGHT = 1.74  # m
+_HALF_WIDTH, _SITTING = 0.125, 0.33  # spine to shoulder and seat to shoulder, in heights; assumed
+_MISFIT = 0.05  # m between a cuff and the arm, beyond which the description must be wrong
+_PROBE = 0.3  # rad by which each joint is turned to try the description
+_SKIN, _SHIRT, _COAT = (0.87, 0.68, 0.56, 1.0), (0.45, 0.62, 0.72, 1.0), (0.93, 0.95, 0.96, 1.0)
+_CHAIR = (0.36, 0.38, 0.42, 1.0)
+
+
+class Seat:
+    """Sets the exoskeleton up for one person.
+
+    Attributes:
+        model: The robot, with its links at the patient's lengths and on the treated side.
+        arm: Converts the arm's poses to joint positions and back.
+        outward: The sign of y on the treated side.
+        shoulder: The centre of the treated shoulder, as the robot is aligned to it, (3,), m.
+        cuffs: For each landmark of the arm that is held, the robot's link.
+    """
+
+    def __init__(self, scenario: ExoScenario, limb: Limb) -> None:
+        exoskeleton, patient = scenario.robot.exoskeleton, scenario.patient
+        if exoskeleton is None:
+            raise InputError(
+                f"robot '{scenario.robot.name}' does not say how it sits on an arm; add an "
+                '[exoskeleton] table to its file, or use robot = "ntuh-ii"'
+            )
+        self._limb, self._height = limb, patient.height
+        self.outward = -1.0 if patient.side == "right" else 1.0
+        lengths = (float(np.linalg.norm(limb.landmarks[name][1])) for name in ("elbow", "palm"))
+        self.model = model = RobotModel(scenario.robot.fitted(Fit(patient.side, *lengths)))
+        self.cuffs = {"palm": scenario.robot.tool}
+        if exoskeleton.upper_cuff is not None:
+            self.cuffs["upper_arm"] = exoskeleton.upper_cuff
+
+        rest = np.zeros(len(model.joints))
+        for joint, position in exoskeleton.rest.items():
+            rest[joint_index(joint, model.joints, "rest")] = position
+        slides = {k: joint_index(v, model.joints, "slides") for k, v in exoskeleton.slides.items()}
+        # The seat stands still and the slides come to the shoulder. Without slides, the seat moves.
+        for direction, share in (("outward", _HALF_WIDTH), ("upward", _SITTING)):
+            if direction in slides:
+                rest[slides[direction]] += share * (patient.height - _REFERENCE_HEIGHT)
+        self._aligned = rest.copy()
+        if scenario.layout.traction:
+            if "traction" not in slides:
+                raise InputError("layout.traction: this robot has no traction slide; set it to 0")
+            rest[slides["traction"]] += scenario.layout.traction
+        span = np.array(joint_range(model.spec(()), scenario.safety))
+        self.arm = ArmMap(exoskeleton, model.joints, rest, span)
+        self._aligned[self.arm.indices] = self.arm.joints(np.array(scenario.layout.start))[
+            self.arm.indices
+        ]
+        self.shoulder = self._origin(exoskeleton.shoulder, self._aligned, "shoulder")
+
+        # A lab knows the tables' masses, not this arm's own.
+        tabled = type(limb)(patient.but(limb_mass_scale=1.0))
+        self._carrier = self._carrying(pin.buildModelFromXML(tabled.urdf()))
+        self._carrier_data = self._carrier.createData()
+
+    def check(self) -> None:
+        """Refuse a description whose cuffs would not stay on the arm as the joints turn."""
+        for name, joint in ((None, None), *zip(self.arm.names, self.arm.indices, strict=True)):
+            position = self._aligned.copy()
+            if joint is not None:
+                position[joint] += _PROBE
+            for landmark, link in self.cuffs.items():
+                held = self.shoulder + self._limb.locate(landmark, self.arm.pose(position))
+                gap = np.linalg.norm(self._origin(link, position, "upper_cuff") - held)
+                if gap > _MISFIT:
+                    when = f"when '{name}' changes" if name else "in the first pose"
+                    raise InputError(
+                        f"robot.exoskeleton: link '{link}' is {gap:.2f} m from the patient's "
+                        f"{landmark} {when}; correct the angles' joints, signs and offsets, or "
+                        "the segments' lengths"
+                    )
+
+    def arm_gravity(self, position: Array) -> Array:
+        """Return the joint torques (n,) that carry the relaxed arm at joint positions (n,)."""
+        return pin.computeGeneralizedGravity(self._carrier, self._carrier_data, position).copy()
+
+    def cuff_loads(self) -> dict[str, float]:
+        """Return the upward force of each of `cuffs` that carries the level, relaxed arm, N."""
+        model = pin.buildModelFromXML(self._limb.urdf())
+        level = np.eye(len(ARM_ANGLES))[0] * np.pi / 2
+        shoulder, _, _, elbow, _ = pin.computeGeneralizedGravity(model, model.createData(), level)
+        reach = {n: self._limb.locate(n, level)[0] for n in ("upper_arm", "elbow", "palm")}
+        palm = elbow / (reach["palm"] - reach["elbow"])
+        loads = {"palm": palm, "upper_arm": (shoulder - palm * reach["palm"]) / reach["upper_arm"]}
+        return {name: float(loads[name]) for name in self.cuffs}
+
+    def other_shoulder(self) -> Array:
+        """Return the centre of the patient's other shoulder, (3,), m."""
+        return self.shoulder - [0, 2 * _HALF_WIDTH * self._height * self.outward, 0]
+
+    def therapist_shoulder(self) -> Array:
+        """Return the shoulder of a therapist who sits on the patient's free side, (3,), m."""
+        return self.other_shoulder() + np.array([0.1, -0.75 * self.outward, 0.0])
+
+    def zones(self) -> list[Zone]:
+        """Return the keep-out zones. Sizes are assumed shares of the patient's height."""
+        head, _, trunk, *_ = self._body(self.shoulder, _SHIRT)
+        return [
+            Zone("head", head.low, head.high, head.radius + 0.02),
+            Zone("trunk", trunk.low, trunk.high, trunk.radius),
+        ]
+
+    def props(self, other_arm_hangs: bool, therapist: bool) -> tuple[Prop, ...]:
+        """Return the bodies and their stools, without the arms that move."""
+        props = self._body(self.shoulder, _SHIRT)[: None if other_arm_hangs else -1]
+        if therapist:
+            props += self._body(self.therapist_shoulder(), _COAT)
+        return tuple(props)
+
+    def _body(self, shoulder: Array, shirt: tuple[float, float, float, float]) -> list[Prop]:
+        """Return the head, the shoulders, the trunk, the legs and stool, and last the other arm."""
+        height, mid = self._height, _HALF_WIDTH
+
+        def part(start: tuple, end: tuple, radius: float, colour: tuple) -> Prop:
+            # In heights from the shoulder: forward, towards the spine, and up.
+            ends = shoulder + height * np.array([1, -self.outward, 1]) * np.array([start, end])
+            return Prop(ends.min(axis=0), ends.max(axis=0), radius * height, colour)
+
+        hip, floor = 0.04 - _SITTING, -_SITTING - 0.27
+        sides = (mid - 0.045, mid + 0.045)
+        return [
+            part((0.005, mid, 0.11), (0.005, mid, 0.11), 0.056, _SKIN),
+            part((0, 0.02, 0), (0, 2 * mid - 0.02, 0), 0.03, shirt),
+            part((0, mid, -0.035), (0, mid, hip + 0.03), 0.07, shirt),
+            *(part((0, y, hip), (0.23, y, hip), 0.037, _CHAIR) for y in sides),
+            *(part((0.23, y, hip), (0.23, y, floor + 0.03), 0.028, _CHAIR) for y in sides),
+            part((-0.1, 0.02, floor), (0.12, 2 * mid - 0.02, -_SITTING), 0.0, _COAT),
+            part((0, 2 * mid, 0), (0, 2 * mid, -0.36), 0.023, _SKIN),
+        ]
+
+    def _origin(self, link: str, position: Array, key: str) -> Array:
+        model = self.model.pinocchio
+        data = model.createData()
+        pin.framesForwardKinematics(model, data, position)
+        return data.oMf[self.model.link(link, f"robot.exoskeleton.{key}")].translation.copy()
+
+    def _carrying(self, limb: pin.Model) -> pin.Model:
+        """Return a massless copy of the robot, with the arm's segments fixed to its links."""
+        robot = self.model.pinocchio.copy()
+        robot_data, limb_data = robot.createData(), limb.createData()
+        pin.forwardKinematics(robot, robot_data, self._aligned)
+        pin.forwardKinematics(limb, limb_data, self.arm.pose(self._aligned))
+        for joint in range(1, robot.njoints):
+            robot.inertias[joint] = pin.Inertia.Zero()
+        followers = dict(zip(self.arm.names, self.arm.indices, strict=True))
+        shoulder = [j for name, j in followers.items() if name not in ("elbow", "pronation")]
+        base = pin.SE3(np.eye(3), self.shoulder)
+        for landmark, joints in (("upper_arm", shoulder), ("palm", self.arm.indices)):
+            segment, joint = self._limb.landmarks[landmark][0] + 1, max(joints, default=-1) + 1
+            placement = robot_data.oMi[joint].actInv(base * limb_data.oMi[segment])
+            robot.inertias[joint] += placement.act(limb.inertias[segment])
+        return robot
