@@ -1,7 +1,5 @@
 """Readings that arrive on time and still cannot be true. The same checks serve both backends."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from robots.interface import Array, Cause, Fault, Observation, RobotSpec
@@ -18,17 +16,20 @@ _FRESH = 0.02  # s; what is older is stale, which is another cause
 class Plausibility:
     """Watches for a jumping encoder, a frozen force sensor, and an electrode that is off."""
 
-    def __init__(self, spec: RobotSpec, sensors: Collection[str] | None = None) -> None:
-        """Watch the joints, and the named sensors or else all."""
+    def __init__(self, spec: RobotSpec, electrodes: bool = True) -> None:
+        """Without `electrodes`, EMG is left to a controller that judges it by itself."""
         self._spec = spec
-        self._reach = _JUMP * spec.max_speed
+        self._reach = (_JUMP * spec.max_speed).tolist()
         self._before: Observation | None = None
-        watched = [s for s in spec.sensors if sensors is None or s.name in sensors]
         self._forces = {
-            s.name: (b"", 0) for s in watched if all(unit in ("N", "N m") for unit in s.units)
+            s.name: (b"", 0) for s in spec.sensors if all(unit in ("N", "N m") for unit in s.units)
         }
         self._window = max(2, round(FROZEN_TIME * spec.rate))
-        self._emg = [s for s in watched if all(c.startswith("emg.") for c in s.channels)]
+        self._emg = [
+            s
+            for s in spec.sensors
+            if electrodes and s.channels[0].startswith("emg.") and set(s.units) == {"V"}
+        ]
         self._blocks: dict[str, list[Array]] = {s.name: [] for s in self._emg}
 
     def check(self, observation: Observation) -> Fault | None:
@@ -40,16 +41,14 @@ class Plausibility:
         if before is None:
             return None
         elapsed = max(now.time - before.time, 1 / self._spec.rate) + before.age
-        step = np.abs(now.position - before.position)
-        jumped = step > self._reach * elapsed
-        if not jumped.any():
-            return None
-        i = int(jumped.argmax())
-        return Fault(
-            Cause.ENCODER_FAULT,
-            f"the encoder of {self._spec.joints[i]} jumped by {step[i]:.3g} "
-            f"{'m' if self._spec.prismatic[i] else 'rad'} in {elapsed * 1e3:.0f} ms",
-        )
+        for i, step in enumerate((now.position - before.position).tolist()):
+            if abs(step) > self._reach[i] * elapsed:
+                return Fault(
+                    Cause.ENCODER_FAULT,
+                    f"the encoder of {self._spec.joints[i]} jumped by {abs(step):.3g} "
+                    f"{'m' if self._spec.prismatic[i] else 'rad'} in {elapsed * 1e3:.0f} ms",
+                )
+        return None
 
     def _frozen(self, now: Observation) -> Fault | None:
         for name, (last, repeats) in self._forces.items():
@@ -76,9 +75,7 @@ class Plausibility:
             flat = samples.min(axis=0) == samples.max(axis=0)
             railed = (np.abs(samples) >= EMG_RAIL).mean(axis=0) > 0.5
             for i in np.flatnonzero(flat | railed):
-                if flat[i] or sensor.units[i] == "V":
-                    how = "flat" if flat[i] else "at its amplifier's limit"
-                    return Fault(
-                        Cause.SENSOR_FAULT, f"{sensor.channels[i]} is {how}: an electrode is off"
-                    )
+                how = "flat" if flat[i] else "at its amplifier's limit"
+                detail = f"{sensor.channels[i]} is {how}: an electrode is off"
+                return Fault(Cause.SENSOR_FAULT, detail)
         return None

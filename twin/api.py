@@ -1,13 +1,14 @@
 """Running a scenario from Python."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from controllers import Controller
 from human_models import Patient
 from robots import Cause, InputError
+from twin.hardware.backend import choose_backend
 from twin.loop.runner import execute
 from twin.recording.run import Run
 from twin.scenario.load import load_scenario
@@ -20,6 +21,9 @@ def run(
     controller: type[Controller] | None = None,
     patient: str | Path | Patient | None = None,
     out: str | Path | None = None,
+    backend: Literal["sim", "hw"] = "sim",
+    lab: str | Path | None = None,
+    confirm: Callable[[str, str], bool] | None = None,
 ) -> Run:
     """Run a scenario and return its recording. A safety stop shows in `Run.summary`.
 
@@ -29,14 +33,21 @@ def run(
         controller: A class to use instead of the scenario's controller.
         patient: A built-in name, a patient file, or a `Patient`.
         out: A new or empty folder. By default a new one under `runs/`.
+        backend: The simulator, or the devices of `lab`.
+        lab: The lab file, for hardware.
+        confirm: Is given the hardware's state and a question, and says whether to enable it.
+            By default the operator is asked on the terminal.
 
     Raises:
         InputError: A setting or file is wrong. Nothing was started.
+        DeviceError: The hardware is not fit to be enabled.
         KeyboardInterrupt: After Ctrl-C, once the robot is safe and the recording complete.
     """
     chosen = {"controller.type": controller, "patient": patient}
     chosen = {key: value for key, value in chosen.items() if value is not None}
-    result = execute(load_scenario(scenario, chosen, settings), Path(out) if out else None)
+    resolved = load_scenario(scenario, chosen, settings)
+    connect = choose_backend(backend, Path(lab) if lab else None, confirm)
+    result = execute(resolved, Path(out) if out else None, connect=connect)
     if result.summary["stop_reason"] == Cause.INTERRUPTED:
         raise KeyboardInterrupt
     return result

@@ -9,9 +9,9 @@ from robots.plausibility import Plausibility
 from tests.hw.bench import START, toy_spec
 
 
-def first_fault(change, cycles=100, sensors=None):
+def first_fault(change, cycles=100, electrodes=True):
     """Feed healthy observations, each passed through `change`, and return the first fault."""
-    random, check = np.random.default_rng(0), Plausibility(toy_spec(), sensors).check
+    random, check = np.random.default_rng(0), Plausibility(toy_spec(), electrodes).check
     for cycle in range(cycles):
         readings = {
             "wrench": Reading(random.normal(0, 0.1, (1, 6)), 0.0),
@@ -51,14 +51,14 @@ def test_a_jump_is_found_in_its_cycle():
     ("sensor", "value", "words"),
     [("wrench", 1.5, "frozen"), ("emg", 0.0, "emg.biceps is flat")],
 )
-def test_a_dead_sensor_is_found_only_if_it_is_watched(sensor, value, words):
+def test_a_dead_sensor_is_found(sensor, value, words):
     def change(_, seen):
         seen.sensors[sensor].samples[:] = value
 
     cycle, fault = first_fault(change)
     assert cycle <= 25
     assert words in fault.detail
-    assert first_fault(change, sensors=["angle"]) is None
+    assert (first_fault(change, electrodes=False) is None) == (sensor == "emg")
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from twin.loop.perception import Perception, check_feeds
 from twin.loop.session import Session
 from twin.recording.metrics import common_metrics
 from twin.recording.recorder import Recorder, robot_channels
-from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
+from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, new_folder, write_json
 from twin.rigs.rig import Rig, build_rig
 from twin.safety.supervisor import Supervisor
 from twin.scenario.schema import Scenario
@@ -70,6 +70,8 @@ def execute(
     rig.check()
     controller = build_controller(rig)
     folder = out or fresh_folder(scenario.name)
+    if folder.exists():
+        new_folder(folder)  # One that is in use is refused before any device is touched.
     with connect(rig) as robot:
         truth = robot.plant if isinstance(robot, SimRobot) else None
         backend = "sim" if truth else "hw"

@@ -1,5 +1,6 @@
 """Recording a run as it happens."""
 
+import errno
 import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -157,6 +158,8 @@ class Recorder:
     def _write(self, rows: list[tuple[Any, ...]]) -> None:
         seen, truth, *own, rotations = zip(*rows, strict=True)
         time = np.array([o.time for o in seen])
+        if any(f.kind == "full_disk" and time[-1] >= f.at for f in self._rig.scenario.faults):
+            raise OSError(errno.ENOSPC, "No space left on device (injected)")
         parts = [_stack(column) for column in own]
         parts.append(_stack([o.position for o in seen]))
         parts.append(_stack([o.velocity for o in seen]))

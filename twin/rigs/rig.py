@@ -10,6 +10,7 @@ from robots.interface import Array
 
 if TYPE_CHECKING:
     from controllers import Task
+    from robots.model import ToolState
     from twin.recording.run import Run
     from twin.report.panels import Panel
     from twin.safety.limits import Zone
@@ -71,6 +72,10 @@ class Rig(ABC):
         """Return points (k, 3) to draw over pictures of the scene, if any."""
         return None
 
+    def sensor_frame(self, sensor: str, position: Array) -> "ToolState":
+        """Return the frame that a force sensor's wrench is stated in: by default the tool's."""
+        return self.task.model.at(position)
+
     def plant(self) -> "SimPlant":
         """Build the physics, for the simulated robot or for emulated devices."""
         from twin.sim.plant import SimPlant
@@ -82,10 +87,14 @@ class Rig(ABC):
 
     def simulate(self) -> "SimRobot":
         """Build the simulated robot."""
+        from twin.sim.faulty import FaultySimRobot
         from twin.sim.robot import SimRobot
 
         resolution = self.task.model.setting("encoder_resolution")
-        return SimRobot(self.plant(), self.scenario.robot.command_delay, resolution)
+        delay, faults = self.scenario.robot.command_delay, self.scenario.faults
+        if faults:
+            return FaultySimRobot(self.plant(), delay, resolution, faults)
+        return SimRobot(self.plant(), delay, resolution)
 
 
 def find_rig(name: Any) -> type[Rig]:

@@ -38,6 +38,8 @@ class Safety(Settings):
     """Age of a joint reading beyond which the brakes close, s. At least three cycles count."""
     max_sensor_age: float = Field(default=0.05, gt=0, le=0.5)
     """Age of any other reading beyond which the robot stops, s. At least three cycles count."""
+    stop_on_electrode_off: bool = True
+    """Whether a loose EMG electrode stops the run. False only if the controller copes."""
     stop_time: float = Field(default=2.0, ge=0.5, le=600)
     """How long the limb must have been calm after a stop before the brakes close, s."""
     release_time: float = Field(default=5.0, ge=2, le=60)

@@ -6,6 +6,7 @@ import numpy as np
 
 from robots import Cause, Fault, Observation, RobotSpec
 from robots.model import RobotModel, ToolState
+from robots.plausibility import Plausibility
 from twin.safety import kernels
 from twin.safety.limits import Safety, joint_range, watched_channels
 from twin.safety.zones import KeepOut
@@ -33,6 +34,7 @@ class Monitor:
     def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
         self._spec, self._model, self._safety, self._zones = spec, model, safety, zones
         self._limits = np.array([*joint_range(spec, safety), safety.speed_share * spec.max_speed])
+        self._plausibility = Plausibility(spec, safety.stop_on_electrode_off)
         self._watched = watched_channels(spec, safety)
         self._wrenches = [s.name for s in spec.sensors if s.channels[0].startswith("force.")]
         self._max_joint_age = max(safety.max_joint_age, _LEAST_CYCLES / spec.rate)
@@ -52,6 +54,8 @@ class Monitor:
     def check(self, observation: Observation, powered: bool) -> list[Fault]:
         """Return every fault in an observation. Unpowered drives are not checked for ripple."""
         faults = list(observation.faults)
+        if implausible := self._plausibility.check(observation):
+            faults.append(implausible)
         self._check_joints(observation, powered, faults)
         self._check_sensors(observation, faults)
         if faults and any(f.cause in (Cause.SENSOR_FAULT, Cause.STALE_SENSOR) for f in faults):

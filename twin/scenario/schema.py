@@ -4,8 +4,10 @@ from pydantic import ConfigDict, Field, PrivateAttr, SerializeAsAny
 
 from controllers import Controller
 from human_models import Patient
+from hw.emulators.settings import EmulatorSettings
 from robots import Settings
 from robots.description import Description
+from robots.injection import Injection
 from twin.safety.limits import Safety
 from twin.scenario.tuning import Tuning
 
@@ -46,11 +48,14 @@ class Scenario(Settings):
     """Length of the exercise, s. Pauses do not count."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     """Feeds all randomness."""
+    faults: tuple[Injection, ...] = ()
+    """Faults to inject, such as [{ kind = "silent_drive", target = "j2", at = 5.0 }]."""
     controller: SerializeAsAny[Controller.Settings]
     patient: Patient
     safety: Safety = Safety()
     robot: Description
     physics: Physics = Physics()
+    emulator: EmulatorSettings = EmulatorSettings()
     tuning: Tuning = Tuning()
 
     _controller_class: type[Controller] = PrivateAttr()

@@ -1,12 +1,13 @@
 """`twin run` and `twin report`."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from twin.cli.commands.hardware import BackendOption, LabOption, YesOption, backend_of
 from twin.cli.shared import (
     INTERRUPTED,
     STOPPED,
@@ -25,6 +26,9 @@ from twin.cli.shared import (
 @app.command()
 def run(
     scenario: ScenarioArgument,
+    backend: BackendOption = "sim",
+    lab: LabOption = None,
+    yes: YesOption = False,
     patient: PatientOption = None,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Length in seconds.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")] = None,
@@ -35,15 +39,24 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario, record it and write its report."""
-    from robots import Cause
+    from robots import Cause, Robot
     from twin.api import write_report
     from twin.loop.runner import execute
+    from twin.rigs.rig import Rig
 
     # Whatever a user's controller prints must stay out of the result.
     with redirect_stdout(sys.stderr):
         resolved = load(scenario, settings, patient=patient, duration=duration, seed=seed)
-        with progress_bar(resolved.name) as progress:
-            result = execute(resolved, out, progress=progress)
+        connect, bar = backend_of(backend, lab, yes), []
+        with ExitStack() as stack:
+
+            def connected(rig: Rig) -> Robot:
+                # The bar comes second, or it would draw over the questions to the operator.
+                robot = connect(rig)
+                bar.append(stack.enter_context(progress_bar(resolved.name)))
+                return robot
+
+            result = execute(resolved, out, connect=connected, progress=lambda done: bar[0](done))
     summary, reason = result.summary, result.summary["stop_reason"]
     if reason:
         print(f"twin: stopped by {reason}: {summary['stop_detail']}", file=sys.stderr)

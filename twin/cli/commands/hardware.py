@@ -1,0 +1,131 @@
+"""`twin emulate` and `twin doctor`, and the options that put a run on hardware."""
+
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from twin.cli.shared import (
+    STOPPED,
+    JsonOption,
+    PatientOption,
+    ScenarioArgument,
+    SetOption,
+    app,
+    load,
+    print_json,
+    print_table,
+)
+
+if TYPE_CHECKING:
+    from hw.doctor import Diagnosis
+    from robots import Robot
+    from twin.rigs.rig import Rig
+
+BackendOption = Annotated[
+    Literal["sim", "hw"], typer.Option(help="The simulator, or the devices of --lab.")
+]
+LabOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The lab file, for --backend hw.")
+]
+YesOption = Annotated[
+    bool, typer.Option("--yes", help="Enable the hardware without asking. The checks still run.")
+]
+
+
+def backend_of(backend: str, lab: Path | None, yes: bool) -> Callable[["Rig"], "Robot"]:
+    """Return what gives a rig its robot, by `--backend`, `--lab` and `--yes`."""
+    from twin.hardware.backend import agree, choose_backend
+
+    return choose_backend(backend, lab, agree if yes else None)
+
+
+@app.command()
+def emulate(
+    scenario: ScenarioArgument,
+    lab_out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The lab file to write once the rig is ready.")
+    ],
+    patient: PatientOption = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")] = None,
+    settings: SetOption = None,
+    lock_step: Annotated[
+        bool, typer.Option("--lock-step", help="Let time pass only as the host asks, for tests.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the lab file.")] = False,
+) -> None:
+    """Play a scenario's robot and patient as CAN, serial and network devices, until Ctrl-C."""
+    from robots import InputError
+    from twin.hardware.emulate import emulate as serve
+    from twin.rigs.rig import build_rig
+
+    if lab_out.exists() and not force:
+        raise InputError(f"{lab_out} exists; choose another --lab-out, or replace it with --force")
+    rig = build_rig(load(scenario, settings, patient=patient, seed=seed))
+    rig.check()
+    ended: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, lambda received, _: ended.append(received))
+    serve(
+        rig,
+        lab_out,
+        lock_step=lock_step,
+        stop=lambda: bool(ended),
+        tell=lambda line: print(line, flush=True),
+    )
+
+
+@app.command()
+def doctor(
+    lab: Annotated[Path, typer.Option(metavar="FILE", help="The lab file.")],
+    rate: Annotated[float, typer.Option(metavar="HZ", help="The control rate to judge.")] = 250.0,
+    duration: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 1.0,
+    as_json: JsonOption = False,
+) -> None:
+    """List what answers in a lab, its live values, bus load and jitter. Changes nothing."""
+    from hw import Lab
+    from hw.doctor import diagnose
+    from robots import InputError
+
+    for flag, value, low, high in (("rate", rate, 10, 1000), ("duration", duration, 0.1, 600)):
+        if not low <= value <= high:
+            raise InputError(f"--{flag} {value:g}: give a value from {low} to {high}")
+    with redirect_stdout(sys.stderr):
+        found = diagnose(Lab.load(lab), rate, duration)
+    if as_json:
+        print_json({"ok": found.ok, **asdict(found)})
+    else:
+        _print_diagnosis(found)
+    if not found.ok:
+        raise typer.Exit(STOPPED)
+
+
+def _print_diagnosis(found: "Diagnosis") -> None:
+    findings = [(f.subject, "ok" if f.ok else "PROBLEM", f.text) for f in found.findings]
+    joints = [
+        (name, joint["position"], joint["unit"], joint["torque"])
+        for name, joint in found.joints.items()
+    ]
+    channels = [
+        (sensor, name, row["mean"], row["sd"], row["unit"], f"{row['rate_hz']:.0f}")
+        for sensor, rows in found.channels.items()
+        for name, row in rows.items()
+    ]
+    for header, rows in (
+        (("part", "", "says"), findings),
+        (("joint", "position", "unit", "torque"), joints),
+        (("sensor", "channel", "mean", "sd", "unit", "read at Hz"), channels),
+    ):
+        if rows:
+            print_table(header, rows)
+            print()
+    print(
+        "At {rate_hz:g} Hz this host wakes {late_p50_ms:.2f} ms late (median), {late_p99_ms:.2f} "
+        "ms at the 99th percentile, and missed {deadline_misses} deadlines.".format(**found.jitter)
+    )

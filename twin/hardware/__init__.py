@@ -1,0 +1,1 @@
+"""Where scenarios meet devices, real or emulated."""

@@ -1,0 +1,72 @@
+"""The hardware backend of a run."""
+
+from hw import HardwareRobot, Lab, bring_up
+from hw.clock import Clock
+from hw.preflight import Confirm
+from robots import Cause, Command, Fault, Observation, Robot
+from robots.injection import KINDS
+from twin.hardware.mechanics import mechanics
+from twin.loop.runner import build_controller
+from twin.loop.session import Session
+from twin.rigs.rig import Rig
+from twin.safety.supervisor import State
+
+
+def connect(rig: Rig, lab: Lab, confirm: Confirm, clock: Clock | None = None) -> HardwareRobot:
+    """Return a lab's robot, checked, confirmed and ready for the loop, with its drives off."""
+    scenario = rig.scenario
+    understudy = build_controller(rig)
+    robot = HardwareRobot(
+        lab, rig.task.spec, understudy.mode, mechanics(rig), scenario.faults, clock
+    )
+    notes = "".join(
+        f"\nWARNING: the scenario injects {fault.kind} at {fault.at:g} s"
+        if KINDS[fault.kind].on_host
+        else f"\nNote: {fault.kind} happens only if the emulator was given it"
+        for fault in scenario.faults
+    )
+    bring_up(robot, lambda text, question: confirm(text + notes, question))
+    try:
+        _rehearse(Session(rig, _Unpowered(robot), understudy))
+    except BaseException:
+        robot.close()
+        raise
+    return robot
+
+
+class _Unpowered(Robot):
+    """Reads a robot, and sends it nothing."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.spec = robot.spec
+        self._robot = robot
+
+    def read(self) -> Observation:
+        return self._robot.read()
+
+    def enable(self, command: Command) -> None:
+        pass
+
+    def write(self, command: Command) -> None:
+        pass
+
+    def halt(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+def _rehearse(session: Session) -> None:
+    """Take a spare controller and supervisor through running, holding and yielding.
+
+    Compiled code loads when it is first called, which takes longer than a watchdog waits.
+    """
+    session.start()
+    if session.done:
+        return
+    session.supervisor.state = State.RUN
+    for cause in (None, None, Cause.OPERATOR, Cause.FORCE_LIMIT):
+        if cause:
+            session.send(Fault(cause, "a rehearsal"))
+        session.step()

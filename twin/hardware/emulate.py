@@ -1,0 +1,76 @@
+"""A scenario's robot and patient, played as devices for a host in another process."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from hw.emulators.rig import Rig as EmulatedRig
+from hw.emulators.serve import LockStepServer, serve_real_time
+from robots import InputError
+from twin.hardware.mechanics import mechanics
+from twin.rigs.rig import Rig
+
+
+def emulated(rig: Rig) -> EmulatedRig:
+    """Put emulated devices around a rig's physics."""
+    scenario = rig.scenario
+    return EmulatedRig(rig.plant(), scenario.emulator, scenario.faults, mechanics(rig))
+
+
+def emulate(
+    rig: Rig,
+    lab_file: Path,
+    *,
+    lock_step: bool,
+    stop: Callable[[], bool],
+    tell: Callable[[str], None],
+) -> None:
+    """Serve hosts, one trial after another, until `stop` says so.
+
+    Args:
+        rig: What to emulate.
+        lab_file: Written once the devices answer, and removed at the end unless it was edited.
+        lock_step: Let time pass only as the host asks.
+        stop: Asked often.
+        tell: Is given a line on each thing that happens.
+    """
+    with closing(emulated(rig)) as devices:
+        server = LockStepServer() if lock_step else None
+        text = lab_text(devices.lab() | ({"lock_step_port": server.port} if server else {}))
+        _publish(lab_file, text)
+
+        def trial_over() -> None:
+            tell(f"Trial over: {devices.describe()}. Robot and patient are back at the start.")
+            devices.renew(rig.plant)
+
+        try:
+            tell(f"Ready: {lab_file}. Ctrl-C ends the emulator.")
+            (server.serve if server else serve_real_time)(devices, trial_over, stop)
+        finally:
+            if lab_file.is_file() and lab_file.read_bytes() == text.encode():
+                lab_file.unlink()
+
+
+def lab_text(table: dict[str, Any]) -> str:
+    """Return an emulated rig's lab file."""
+    return "# Written by `twin emulate`, and valid while it runs.\n" + tomlkit.dumps(table)
+
+
+def _publish(path: Path, text: str) -> None:
+    """Write a file so that whoever waits for it sees all of it or nothing."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(text.encode())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}; choose another --lab-out"
+        ) from None
+    finally:
+        if draft.exists():
+            draft.unlink()

@@ -1,0 +1,24 @@
+"""A rig's model, in the form that `hw` asks for."""
+
+import numpy as np
+
+from hw.model import Mechanics
+from robots import Observation
+from robots.interface import WRENCH, Array
+from twin.rigs.rig import Rig
+
+
+def mechanics(rig: Rig) -> Mechanics:
+    """Return what drivers and emulators may know of a rig."""
+    task = rig.task
+    wrenches = [sensor.name for sensor in task.spec.sensors if sensor.units == WRENCH.units]
+
+    def holding_torque(seen: Observation) -> Array:
+        torque = task.model.at(seen.position).gravity
+        for name in wrenches:
+            frame = rig.sensor_frame(name, seen.position)
+            wrench = seen.sensors[name].samples.reshape(2, 3) @ frame.rotation.T
+            torque = torque - np.ravel(wrench) @ frame.jacobian
+        return torque
+
+    return Mechanics(task.start, lambda *where: rig.sensor_frame(*where).rotation, holding_torque)
