@@ -117,6 +117,6 @@ def _read_joints(driver: JointDriver, result: Diagnosis) -> None:
         if motor.stamp is not None:
             result.joints[name] = {
                 "position": motor.position / joint.scale + joint.offset,
-                "torque": motor.torque * joint.scale,
+                "torque": motor.torque * joint.scale + 0.0,  # never -0
                 "unit": "m" if joint.lead else "rad",
             }

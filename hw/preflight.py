@@ -112,7 +112,7 @@ def _pose_problems(robot: HardwareRobot, position: Array) -> Iterable[str]:
 def _summary(robot: HardwareRobot, seen: Observation) -> Iterable[str]:
     spec = robot.spec
     pose = [
-        f"{name} {value * 1e3:.0f} mm" if slides else f"{name} {np.degrees(value):.0f} deg"
+        f"{name} {value * 1e3:.0f} mm" if slides else f"{name} {round(np.degrees(value))} deg"
         for name, slides, value in zip(spec.joints, spec.prismatic, seen.position, strict=True)
     ]
     yield f"{spec.name}, {robot.mode} commands at {spec.rate:g} Hz"

@@ -198,7 +198,7 @@ class Rig:
 
     def renew(self, make_plant: Callable[[], Plant]) -> None:
         """Put robot and patient back at the start, and the faults' clock with them."""
-        getattr(self.plant, "close", lambda: None)()
+        self._free_plant()
         self.plant = make_plant()
         self.state = self.plant.sense()
         self.started = None
@@ -210,3 +210,8 @@ class Rig:
         for part in parts:
             part.close()
         self._folder.cleanup()
+        self._free_plant()
+
+    def _free_plant(self) -> None:
+        if close := getattr(self.plant, "close", None):
+            close()

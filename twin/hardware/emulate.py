@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
+from hw import HardwareRobot, Lab
+from hw.clock import LockStepClock
 from hw.emulators.rig import Rig as EmulatedRig
 from hw.emulators.serve import LockStepServer, serve_real_time
 from robots import InputError
+from twin.hardware.connect import connect
 from twin.hardware.mechanics import mechanics
 from twin.rigs.rig import Rig
 
@@ -19,6 +22,21 @@ def emulated(rig: Rig) -> EmulatedRig:
     """Put emulated devices around a rig's physics."""
     scenario = rig.scenario
     return EmulatedRig(rig.plant(), scenario.emulator, scenario.faults, mechanics(rig))
+
+
+class LockStep(ExitStack):
+    """Emulated devices and their host in one process, for tests and benchmarks.
+
+    Use it as `with LockStep() as bench: execute(scenario, out, connect=bench.connect)`.
+    """
+
+    devices: EmulatedRig
+
+    def connect(self, rig: Rig) -> HardwareRobot:
+        """Emulate a rig, and bring its robot up over the wires as a run on hardware does."""
+        self.devices = self.enter_context(closing(emulated(rig)))
+        lab, clock = Lab.parse(self.devices.lab()), LockStepClock(self.devices.step_to)
+        return connect(rig, lab, lambda *_: True, clock)
 
 
 def emulate(
