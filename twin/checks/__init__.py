@@ -1,0 +1,1 @@
+"""Closed-loop regression checks: suites, their baselines, and the verdicts."""

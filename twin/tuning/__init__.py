@@ -1,0 +1,1 @@
+"""Sweeping and tuning a scenario's settings in simulation."""
