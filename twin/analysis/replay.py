@@ -10,6 +10,7 @@ import numpy as np
 from robots import Cause, Command, Fault, InputError, Mode, Observation
 from robots.interface import Array
 from twin.analysis.playback import Playback, joint_columns, robot_stream
+from twin.loop.perception import Perception
 from twin.loop.runner import build_controller
 from twin.loop.session import Session
 from twin.recording.recorder import joint_channels
@@ -36,6 +37,7 @@ class Replay:
         recorded: Commands, then torque limits, (k, 2 n). NaN stands for none.
         replayed: The same from the replay.
         fault: Why the replayed controller failed, if it did. That cycle is the last.
+        other_models: The controller's feeds whose model is not the one that the run used.
     """
 
     run: Run
@@ -45,6 +47,7 @@ class Replay:
     recorded: Array
     replayed: Array
     fault: Fault | None
+    other_models: list[str]
 
     @cached_property
     def differs(self) -> np.ndarray:
@@ -77,6 +80,7 @@ class Replay:
             "first_difference_s": float(when[0]) if len(when) else None,
             "spans_s": [[float(span[0]), float(span[-1])] for span in spans[:_LISTED_SPANS]],
             "controller_fault": self.fault and self.fault.detail,
+            "other_models": self.other_models,
             "joints": joints,
         }
 
@@ -125,7 +129,10 @@ def replay(
     if not asked.any():
         raise InputError(f"the controller never commanded in {run.folder}; choose another run")
 
-    session = Session(rig, Playback(run, spec), controller)
+    # A decoder's result that came late on hardware comes as late again.
+    overdue = {n: run[f"overdue.{n}"] for n in controller.feeds if f"overdue.{n}" in run}
+    perception = Perception(controller, spec, overdue=overdue)
+    session = Session(rig, Playback(run, spec), controller, perception=perception)
     session.supervisor = follower = _Follower(
         rig.task, controller.mode, rig.scenario.safety, rig.zones, lambda *_: None
     )
@@ -143,7 +150,11 @@ def replay(
         if cycle % 256 == 0:
             progress(cycle / len(times))
     units = dict(zip(spec.joints, wanted.values(), strict=True))
-    return Replay(run, rig, units, times[asked], recorded[asked], replayed[asked], follower.fault)
+    used = run.header.get("models", {})
+    others = [n for n, feed in controller.feeds.items() if used.get(n) != feed.model.digest]
+    return Replay(
+        run, rig, units, times[asked], recorded[asked], replayed[asked], follower.fault, others
+    )
 
 
 def _check_fit(run: Run, rig: Rig, mode: Mode) -> dict[str, str]:

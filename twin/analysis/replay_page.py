@@ -19,6 +19,8 @@ def verdict(summary: dict[str, Any]) -> str:
         text = (
             f"{summary['differing_cycles']} of {summary['cycles']} commands differ: {spans}{more}."
         )
+    if summary["other_models"]:
+        text += f" The run used another model for {', '.join(summary['other_models'])}."
     fault = summary["controller_fault"]
     return f"{text} The replay ends where {fault}." if fault else text
 

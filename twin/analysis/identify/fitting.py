@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from robots import InputError
-from robots.interface import WRENCH, Array
+from robots.interface import Array
 from twin.analysis.identify import delay, limb, robot
 from twin.analysis.identify.estimation import Estimate
 from twin.analysis.playback import robot_stream
@@ -126,7 +126,7 @@ def identify(
     arms, elbows = {}, {}
     for index, (run, own) in enumerate(zip(every, rigs, strict=True)):
         progress(index / len(every))
-        arms[index] = robot.equations(rig, run)
+        arms[index] = robot.equations(own, run, rig)
         if not len(arms[index].times):
             raise InputError(f"{run.folder} is too short or never moved; leave it out")
         person = own.scenario.patient
@@ -169,9 +169,14 @@ def _lay_out(runs: Sequence[Run]) -> list[Rig]:
                     f"robot.{key} is {getattr(own, key)!r} in {run.folder} and "
                     f"{getattr(first, key)!r} in {runs[0].folder}; identify one robot at a time"
                 )
-        if WRENCH not in rigs[-1].task.spec.sensors:
+        if own.loops:
             raise InputError(
-                f"the robot of {run.folder} has no force sensor at its tool, so its torques cannot "
+                f"the robot of {run.folder} is a closed chain, which the fit does not model; set "
+                "its friction, inertia and delay by hand under [robot]"
+            )
+        if not robot.force_sensors(rigs[-1]):
+            raise InputError(
+                f"the robot of {run.folder} has no force sensor, so its torques cannot "
                 "be told from the patient's; use runs of a robot that has one"
             )
     return rigs

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pinocchio as pin
 
-from robots.interface import WRENCH, Array
+from robots.interface import WRENCH, Array, SensorSpec
 from robots.model import RobotModel
 from twin.analysis.identify.estimation import Equations, Estimate, Smoother, Unknown, estimate
 from twin.analysis.playback import joint_columns
@@ -48,11 +48,16 @@ def unknowns(rig: Rig) -> list[Unknown]:
     ]
 
 
-def equations(rig: Rig, run: Run) -> Equations:
-    """Compare a run's joint torques with those of the rig's robot."""
+def force_sensors(rig: Rig) -> list[SensorSpec]:
+    """List the sensors through which the patient's wrenches reach the robot."""
+    return [sensor for sensor in rig.task.spec.sensors if sensor.units == WRENCH.units]
+
+
+def equations(rig: Rig, run: Run, prior: Rig | None = None) -> Equations:
+    """Compare a run's joint torques with the rig's robot, or with it under `prior`'s settings."""
     spec, stream = rig.task.spec, run.streams["robot"]
     position, effort = (joint_columns(stream, spec, kind) for kind in ("position", "effort"))
-    wrench = stream.read(*WRENCH.channels)
+    wrench = stream.read(*(name for sensor in force_sensors(rig) for name in sensor.channels))
     smooth = Smoother(stream, np.hstack([position, effort, wrench]))
     speed, acceleration = smooth.derivatives(position)
     bare, per_kilogram, levers = _rigid_body(rig, position, speed, acceleration)
@@ -69,7 +74,7 @@ def equations(rig: Rig, run: Run) -> Equations:
         ],
         axis=2,
     )
-    values = [unknown.before for unknown in unknowns(rig)]
+    values = [unknown.before for unknown in unknowns(prior or rig)]
     before = slopes[..., : len(values)] @ values - smooth(pushed)
     # A drive reports the torque of the cycle just past; the acceleration spans the next one too.
     measured = smooth((effort + np.roll(effort, -1, axis=0)) / 2)
@@ -85,24 +90,27 @@ def fit(rig: Rig, runs: Sequence[Equations]) -> list[Estimate]:
         if min((way > 0).sum(), (way < 0).sum()) < _REVERSE_TIME:
             reason = f"{joint} does not move both ways for long enough"
             barred |= {unknown: reason for unknown in wanted if unknown.joint == joint}
-    errors = [*[_FORCE_OFFSET] * 3, *[_MOMENT_OFFSET] * 3, *(_TORQUE_OFFSET * spec.max_torque)]
-    errors += [_SKEW / spec.rate] * 2
+    errors = ([_FORCE_OFFSET] * 3 + [_MOMENT_OFFSET] * 3) * len(force_sensors(rig))
+    errors += [*(_TORQUE_OFFSET * spec.max_torque), _SKEW / spec.rate, _SKEW / spec.rate]
     return estimate(wanted, errors, _GAIN, runs, barred)
 
 
 def _rigid_body(
     rig: Rig, position: Array, speed: Array, acceleration: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the links' torques (k, n), those of 1 kg at the tool, and those of a unit wrench."""
+    """Return the links' torques (k, n), those of 1 kg at the tool, and those of unit wrenches."""
+    description, sensors = rig.task.model.description, force_sensors(rig)
     empty, loaded = (
-        RobotModel(rig.scenario.robot.model_copy(update={"payload": mass, "rotor_inertia": 0.0}))
+        RobotModel(description.model_copy(update={"payload": mass, "rotor_inertia": 0.0}))
         for mass in (0.0, 1.0)
     )
     models = [(model.pinocchio, model.pinocchio.createData()) for model in (empty, loaded)]
-    model, data = models[0]
-    tool = model.getFrameId(rig.scenario.robot.tool, pin.BODY)
-    torques, levers = np.empty((2, *position.shape)), np.empty((*position.shape, 6))
+    torques = np.empty((2, *position.shape))
+    levers = np.empty((len(position), len(sensors), 2, 3, position.shape[1]))
     for k, state in enumerate(zip(position, speed, acceleration, strict=True)):
         torques[:, k] = [pin.rnea(*pair, *state) for pair in models]
-        levers[k] = pin.computeFrameJacobian(model, data, state[0], tool, pin.LOCAL).T
-    return torques[0], torques[1] - torques[0], levers
+        for index, sensor in enumerate(sensors):
+            frame = rig.sensor_frame(sensor.name, state[0])
+            levers[k, index] = frame.rotation.T @ frame.jacobian.reshape(2, 3, -1)
+    levers = levers.reshape(len(position), 6 * len(sensors), -1)
+    return torques[0], torques[1] - torques[0], levers.transpose(0, 2, 1)
