@@ -59,10 +59,12 @@ class PathTask(Task):
     Attributes:
         path: The sphere's centre.
         radius: The radius in m that is prescribed at a time in s.
+        stage: The stage that is prescribed at a time in s: passive, active or resistive.
     """
 
     path: Path
     radius: Callable[[float], float]
+    stage: Callable[[float], str] = lambda _: "passive"
 
 
 class Controller(ABC):

@@ -15,6 +15,9 @@ from robots.interface import Array
 Samples = Mapping[str, Array]
 """Samples (k,) by channel. Live, k differs from call to call and between sensors, and may be 0."""
 
+ACTIVE = "phase.active"
+"""A trial that has this channel shows its class only while the channel is not 0."""
+
 
 @dataclass(frozen=True, eq=False)
 class Example:
@@ -55,6 +58,12 @@ class Example:
         results = [(t, out) for t, new in self.steps(model) if (out := push(new)) is not None]
         return np.array([t for t, _ in results]), np.array([out for _, out in results])
 
+    def active(self, times: Array) -> np.ndarray:
+        """Return whether the trial shows its class at each of `times` s."""
+        if ACTIVE not in self.samples:
+            return np.ones(len(times), dtype=bool)
+        return self.samples[ACTIVE].take((times * self.rates[ACTIVE]).astype(int), mode="clip") > 0
+
     def targets(self, model: Model, times: Array) -> Array:
         """Return the truth (m, targets) for results given at `times` s; NaN past the end."""
         columns = []
@@ -71,6 +80,9 @@ class Decoder(ABC):
     It does no I/O and reads no clock. Only the class methods may import torch or scikit-learn.
 
     Attributes:
+        classifies: Whether it learns labels rather than targets.
+        baselines: Simpler methods that it learns alongside.
+        fixed: Its settings that an adapted model must keep.
         model: The trained model.
         method: Which of `methods` this instance runs.
         scope: The only labels that this method is scored on; None for all.
@@ -96,6 +108,7 @@ class Decoder(ABC):
 
     classifies: ClassVar[bool] = True
     baselines: ClassVar[tuple[str, ...]] = ()
+    fixed: ClassVar[tuple[str, ...]] = ()
     scope: Sequence[str] | None = None
 
     def __init__(self, model: Model, method: str) -> None:

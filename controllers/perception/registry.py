@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from controllers.perception.decoder import Decoder
 
 KINDS = {
-    "pso-svm": "controllers.perception.kinds.pso_svm:PsoSvm",
+    "pso-svm": "controllers.perception.kinds.pso_svm.decoder:PsoSvm",
     "lstm-kf": "controllers.perception.kinds.lstm_kf.decoder:LstmKf",
 }
 

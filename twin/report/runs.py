@@ -57,6 +57,8 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
     page.heading("Metrics")
     page.table(["metric", *columns], _compare([entry.summary["metrics"] for entry in entries]))
     _add_events(page, entries)
+    for kind in dict.fromkeys(type(entry.rig) for entry in drawn):
+        kind.add_sections(page, [(e.rig, e.run) for e in drawn if type(e.rig) is kind])
     page.heading("Signals")
     for group in groups:
         add_panels(page, [(e.label, e.run, [*e.rig.panels(e.run), *_panels(e)]) for e in group])

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from controllers import Task
     from robots.model import ToolState
     from twin.recording.run import Run
+    from twin.report.page import Page
     from twin.report.panels import Panel
     from twin.safety.limits import Zone
     from twin.scenario import schema
@@ -67,6 +68,10 @@ class Rig(ABC):
     @abstractmethod
     def limb_pose(self, clock: float) -> Array:
         """Return the limb's joint angles that the exercise asks for at `clock` s."""
+
+    @classmethod  # noqa: B027 - most rigs have nothing to add
+    def add_sections(cls, page: "Page", runs: Sequence[tuple["Rig", "Run"]]) -> None:
+        """Add to a report what only this kind of rig can say about its runs taken together."""
 
     def trace(self) -> Array | None:
         """Return points (k, 3) to draw over pictures of the scene, if any."""

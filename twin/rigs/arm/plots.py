@@ -9,6 +9,7 @@ from matplotlib.collections import EllipseCollection
 
 from twin.recording.run import Run
 from twin.report.panels import Panel, Series, series_panel
+from twin.rigs.arm.protocol_plots import decoder_panels
 
 if TYPE_CHECKING:
     from twin.rigs.arm.rig import ArmRig
@@ -33,6 +34,7 @@ def panels(rig: "ArmRig", run: Run) -> list[Panel]:
         series_panel(
             run, "Perceived torque about the elbow", "N m", [Series("torque.elbow", "flexing")]
         ),
+        *decoder_panels(rig.scenario.patient, run),
     ]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from controllers import Path, PathTask
 from controllers.path import cruise_time, spline, there_and_back
+from controllers.protocols import RADII, STAGE_OF, underway
 from human_models import Arm, Electrodes, Goniometer
 from robots import InputError
 from robots.description import per_joint
@@ -14,6 +15,7 @@ from robots.interface import WRENCH, Array
 from robots.model import RobotModel
 from twin.recording.metrics import mean, peak, while_running
 from twin.recording.run import Run
+from twin.rigs.arm.assistance import assistance_metrics
 from twin.rigs.arm.bed import SUPINE_GRAVITY, Bed
 from twin.rigs.arm.settings import ArmScenario
 from twin.rigs.rig import Rig
@@ -23,10 +25,8 @@ from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, Rest, Scene
 
 if TYPE_CHECKING:
+    from twin.report.page import Page
     from twin.report.panels import Panel
-
-RADII = {"PT": 0.02, "PT+": 0.04, "RT-": 0.06, "RT": 0.08, "AT-": 0.1, "AT": 0.12, "AT+": 0.14}
-"""The sphere's radius for each protocol, m."""
 
 # The tool's z axis points across the bed, at the back of the hand.
 _TOOL_ROTATION = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
@@ -45,6 +45,7 @@ class ArmRig(Rig):
         "region.distance": "m",
         "region.radius": "m",
         "torque.elbow": "N m",
+        "phase.active": "1",
     }
     scenario: ArmScenario
     task: PathTask
@@ -67,6 +68,7 @@ class ArmRig(Rig):
             limb_weight=self.bed.hand_load(),
             path=path,
             radius=lambda time: RADII[scenario.patient.protocol_at(time)],
+            stage=lambda time: STAGE_OF[scenario.patient.protocol_at(time)],
         )
 
     def check(self) -> None:
@@ -138,7 +140,8 @@ class ArmRig(Rig):
             np.einsum("kij,kj->ki", tool_rotations, vector(k)) for k in ("force", "moment")
         )
         torque = -(np.cross(tool - self.bed.elbow, force) + moment) @ self.bed.flexion_axis
-        return [*target.T, np.linalg.norm(tool - target, axis=1), radius, torque]
+        distance = np.linalg.norm(tool - target, axis=1)
+        return [*target.T, distance, radius, torque, underway(self.task.path, clock)]
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return containment, tracking and perceived torque, while the controller commanded."""
@@ -159,13 +162,20 @@ class ArmRig(Rig):
                 (np.linalg.norm(palm - s[:, 2:], axis=1) - s[:, 1])[s[:, 0] == State.RUN].clip(0)
                 for s, palm in zip(spheres, palms, strict=False)
             )
-        return metrics
+        return metrics | assistance_metrics(run, self.scenario.patient)
 
     def panels(self, run: Run) -> Sequence["Panel"]:
         """Return the hand's path in its tube, and the distance against the radius."""
         from twin.rigs.arm.plots import panels
 
         return panels(self, run)
+
+    @classmethod
+    def add_sections(cls, page: "Page", runs: Sequence[tuple[Rig, Run]]) -> None:
+        """Compare the protocols, if the runs hold several."""
+        from twin.rigs.arm.protocol_plots import add_protocols
+
+        add_protocols(page, [(rig.scenario.patient, run) for rig, run in runs])
 
     def _limb(self) -> Arm:
         scenario = self.scenario

@@ -1,0 +1,80 @@
+"""PSO-SVM, live."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from controllers.perception.classifiers import Svm, lda
+from controllers.perception.decoder import Decoder, Example, Samples
+from controllers.perception.features import scaled
+from controllers.perception.kinds.pso_svm import fitting
+from controllers.perception.kinds.pso_svm.front import Features, PsoSvmSettings
+from controllers.perception.model import Model, Weights
+from robots import InputError
+from robots.interface import Array
+
+_MARGIN = 3.0  # times the calibration's extremes, beyond which EMG is not believed
+
+
+class PsoSvm(Decoder):
+    """Tells all classes apart, and those within each group.
+
+    A result holds each class's probability among all, then its probability within its group,
+    and last 1 if the EMG is believable, or 0 if a channel is far quieter or louder than it ever
+    was in training. Each group is a method too, scored on its own classes only.
+    """
+
+    Settings = PsoSvmSettings  # type: ignore[assignment]
+    fixed = ("window", "ar_order", "logarithm", "shape_weight", "groups", "band")
+
+    def __init__(self, model: Model, method: str) -> None:
+        super().__init__(model, method)
+        self._features, heads = Features(model), fitting.heads(model)
+        if method != model.kind:
+            heads = {name: members for name, members in heads.items() if name == method}
+            self.scope = [model.classes[n] for n in heads[method]] if heads else None
+        self._machines = {
+            f"svm.{name}": Svm(model.weights, f"svm.{name}", len(model.classes)) for name in heads
+        }
+
+    @classmethod
+    def methods(cls, model: Model) -> tuple[str, ...]:
+        """Name the machine over all classes, the LDA, and each group's machine."""
+        return (model.kind, "lda", *list(fitting.heads(model))[1:])
+
+    @classmethod
+    def fit(
+        cls,
+        model: Model,
+        training: Sequence[Example],
+        validation: Sequence[Example],
+        progress: Callable[[float], None],
+    ) -> Weights:
+        """Search C and sigma on `validation`, and fit on `training`."""
+        if taken := {fitting.ALL, "lda", model.kind} & set(model.settings.groups):
+            raise InputError(f"groups: the name '{taken.pop()}' is taken; choose another")
+        return fitting.fit(model, training, validation, progress)
+
+    @classmethod
+    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+        """Fit again on all trials, with the C and sigma that were found."""
+        return fitting.fit(model, trials, (), tuned=tuned)
+
+    def decode(self, new: Samples) -> Array | None:
+        """Classify the window that these samples end."""
+        features, weights = self._features, self.model.weights
+        row = features.push(new)
+        if row is None:
+            return None
+        if self.method == "lda":
+            return lda(scaled(row[features.hudgins], weights, "hudgins"), weights, "lda")
+        point = features.for_svm(row)
+        first, *groups = (
+            machine(scaled(point, weights, key) * features.emphasis)
+            for key, machine in self._machines.items()
+        )
+        filtered, unfiltered = features.levels(row)
+        believable = (filtered >= weights["levels.low"] / _MARGIN) & (
+            unfiltered <= weights["levels.high"] * _MARGIN
+        )
+        return np.concatenate([first, sum(groups, np.zeros_like(first)), [believable.all()]])

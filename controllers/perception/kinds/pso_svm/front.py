@@ -1,0 +1,116 @@
+"""The settings of PSO-SVM, and its features."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from controllers.perception.decoder import Samples
+from controllers.perception.emg import EmgSettings, split_inputs
+from controllers.perception.features import RMS, SSC, ZC, autoregression, time_domain
+from controllers.perception.filters import Window
+from controllers.perception.model import Model
+from controllers.protocols import STAGES
+from robots.interface import Array
+
+_PUBLISHED = {
+    "inputs": ("emg.*",),
+    "mains": 0.0,
+    "activity": 0.7,
+    "logarithm": False,
+    "shape_weight": 1.0,
+    "gain_spread": 0.0,
+}
+_TINY = 1e-12
+
+
+class PsoSvmSettings(EmgSettings):
+    """PSO-SVM."""
+
+    preset: Literal["default", "published"] = "default"
+    """published: EMG alone, plain amplitudes, an activity threshold, no notch, no gain spread."""
+    window: float = Field(default=0.26, ge=0.05, le=10)
+    """Length of the window that the features describe, s."""
+    ar_order: int = Field(default=4, ge=0, le=10)
+    """Number of autoregressive coefficients."""
+    logarithm: bool = True
+    """Take the logarithm of MAV, WL and RMS, so that weak efforts are told apart too."""
+    shape_weight: float = Field(default=0.3, ge=0, le=10)
+    """Weight of ZC and AR beside the amplitudes. They are noisy, and move with the electrodes."""
+    activity: float = Field(default=1.0, gt=0, le=1)
+    """Learn only from this share of each trial's windows, those with the most EMG."""
+    groups: dict[str, tuple[str, ...]] = STAGES
+    """Each group with two or more of the data's labels gets a classifier of its own."""
+    windows: int = Field(default=3000, ge=50, le=100_000)
+    """The most windows that a classifier learns from."""
+    particles: int = Field(default=6, ge=1, le=200)
+    """Size of the swarm."""
+    rounds: int = Field(default=5, ge=1, le=200)
+    """Its rounds."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, table: Any) -> Any:
+        published = isinstance(table, Mapping) and table.get("preset") == "published"
+        return {**_PUBLISHED, **table} if published else table
+
+
+class Features:
+    """Turns each step's samples into a row.
+
+    For each EMG channel the row has MAV, WL, RMS, ZC, SSC and the AR coefficients, then the RMS
+    of the signal before filtering. Every other input adds its mean and its slope.
+
+    Attributes:
+        amplitudes: The row's columns of MAV, WL and RMS, (channels, 3).
+        hudgins: Its columns of the classic set, MAV, WL, ZC and SSC, and of the other inputs.
+    """
+
+    def __init__(self, model: Model) -> None:
+        settings: PsoSvmSettings = model.settings
+        emg, others = split_inputs(model)
+        self._settings = settings
+        self._emg = Window(emg, settings.window, settings.sections(emg[0].rate_hz))
+        self._raw = Window(emg, settings.window)
+        self._others = [Window([signal], settings.window) for signal in others]
+        self._fits = [_line_fit(settings.window, signal.rate_hz) for signal in others]
+        per_channel = np.arange(len(emg) * (6 + settings.ar_order)).reshape(len(emg), -1)
+        motion = per_channel.size + np.arange(2 * len(others))
+        shapes = np.delete(per_channel[:, ZC:-1], SSC - ZC, axis=1)
+        self.amplitudes, self._unfiltered = per_channel[:, :ZC], per_channel[:, -1]
+        self.hudgins = np.append(np.delete(per_channel[:, : SSC + 1], RMS, axis=1), motion)
+        self._columns = np.concatenate([self.amplitudes.ravel(), shapes.ravel(), motion])
+        self.emphasis = np.ones(len(self._columns))
+        self.emphasis[self.amplitudes.size :][: shapes.size] = settings.shape_weight
+
+    def push(self, new: Samples) -> Array | None:
+        """Return the row for the window that these samples end, if it is whole."""
+        emg, raw = self._emg.push(new), self._raw.push(new)
+        others = [window.push(new) for window in self._others]
+        if emg is None or raw is None:
+            return None
+        parts = time_domain(emg), autoregression(emg, self._settings.ar_order)
+        row = [np.concatenate([*parts, raw.std(axis=1, keepdims=True)], axis=1).ravel()]
+        for window, fit in zip(others, self._fits, strict=True):
+            if window is None:
+                return None
+            row.append(fit @ window[0])
+        return np.concatenate(row)
+
+    def for_svm(self, rows: Array) -> Array:
+        """Pick the machine's features from rows (..., columns)."""
+        picked, count = rows[..., self._columns], self.amplitudes.size
+        if self._settings.logarithm:
+            picked[..., :count] = np.log(picked[..., :count] + _TINY)
+        return picked
+
+    def levels(self, rows: Array) -> tuple[Array, Array]:
+        """Return each channel's RMS (..., channels), after filtering and before."""
+        return rows[..., self.amplitudes[:, RMS]], rows[..., self._unfiltered]
+
+
+def _line_fit(seconds: float, rate: float) -> Array:
+    """Return the matrix (2, n) that takes a window to its mean and its slope per second."""
+    times = np.arange(max(1, round(seconds * rate))) / rate
+    return np.linalg.pinv(np.column_stack([np.ones_like(times), times - times.mean()]))

@@ -1,0 +1,75 @@
+"""The calibration of `arm-aan`: the seven protocols, in the region that each prescribes."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+from pydantic import Field
+
+from human_models.patient import PROTOCOLS, Protocol
+from robots import InputError
+from twin.learning.calibrations import Calibration, Recipe, Take
+from twin.rigs.arm.settings import ArmScenario
+from twin.scenario.load import load_scenario
+from twin.scenario.schema import Scenario
+
+_PROMPTS = {
+    "PT": "Let your arm go limp. The robot does all the work.",
+    "PT+": "Stay almost limp, and help the movement only very slightly.",
+    "AT-": "Move along with the robot, with about half of the effort that it takes.",
+    "AT": "Move along with the robot, doing most of the work yourself.",
+    "AT+": "Make the movement yourself, as if the robot were not there.",
+    "RT-": "Push gently against the movement, and relax while it rests.",
+    "RT": "Push firmly against the movement, and relax while it rests.",
+}
+_GENERAL = {"healthy": True, "trials": 1, "path.rest_time": 3.0, "patient.electrodes.day": 1}
+
+
+class ArmCalibration(Calibration):
+    """Each trial is one cycle of the path: up, rest, down, rest."""
+
+    class Settings(Calibration.Settings):
+        """The arm's calibration."""
+
+        protocols: tuple[Protocol, ...] = Field(default=PROTOCOLS, min_length=1)  # type: ignore[assignment]
+        """The protocols to record."""
+        trials: int = Field(default=2, ge=1, le=100)
+        """Trials of each."""
+        duration: float | None = Field(default=None, gt=0, le=3600)
+        """Length of a trial, s. Unset: one cycle."""
+
+    scenario = "arm-region"
+    shipped: ClassVar[Mapping[str, Recipe]] = {
+        "arm-protocol": Recipe(
+            "pso-svm",
+            "The protocol, PT to RT, from biceps, triceps and elbow angle",
+            people=12,
+            seed=701,
+            collect=_GENERAL,
+            train={"split": "person"},
+        ),
+        "arm-torque": Recipe(
+            "lstm-kf",
+            "The robot's torque about the elbow, from biceps, triceps and elbow angle",
+            people=12,
+            seed=701,
+            collect=_GENERAL,
+            train={"split": "person"},
+        ),
+    }
+    settings: Settings
+
+    def takes(self, base: Scenario) -> Iterator[Take]:
+        """Yield every protocol once, in the order of recovery, and then again."""
+        if not isinstance(base, ArmScenario):
+            raise InputError(f"'{base.name}' is not on the arm rig; extend arm-region")
+        cycle = 2 * (base.path.move_time + base.path.rest_time)
+        # A change of protocol would belie the trial's label.
+        events = [e.model_dump() for e in base.patient.events if e.kind != "protocol"]
+        for n, protocol in enumerate(self.settings.protocols * self.settings.trials):
+            changes = {
+                "patient.protocol": protocol,
+                "patient.events": events,
+                "duration": self.settings.duration or cycle,
+                "seed": base.seed + n,
+            }
+            yield Take(protocol, f"{protocol}: {_PROMPTS[protocol]}", load_scenario(base, changes))
