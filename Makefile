@@ -8,6 +8,7 @@ demo: .venv/run.stamp
 
 test: .venv/dev.stamp
 	$(BIN)/pytest -n auto
+	$(BIN)/twin check
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

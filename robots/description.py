@@ -1,5 +1,6 @@
 """A robot's description: a URDF, and a TOML file for what a URDF cannot say."""
 
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 from xml.etree import ElementTree
@@ -101,6 +102,7 @@ def per_joint(value: float | tuple[float, ...], count: int, key: str) -> Array:
     return np.full(count, value, dtype=float)
 
 
+@cache
 def builtin_robots() -> dict[str, Path]:
     """Return the folder of each built-in robot, by name."""
     files = sorted(Path(__file__).parent.glob("*/robot.toml"))
