@@ -13,6 +13,7 @@ from robots.interface import Array
 if TYPE_CHECKING:
     from controllers.perception import Feed
     from robots.model import RobotModel
+    from robots.pivot import Pivot
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Task:
             the patient's height and mass.
         straps: Where else the robot holds the limb.
         aligning: Indices of the joints that only set the robot up, and stay put when it yields.
+        pivot: A joint of the patient's about which the tool must turn, if it is bound to one.
     """
 
     spec: RobotSpec
@@ -50,6 +52,7 @@ class Task:
     limb_weight: float
     straps: tuple[Strap, ...] = ()
     aligning: tuple[int, ...] = ()
+    pivot: "Pivot | None" = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,6 +7,9 @@ from robots.errors import InputError, suggest
 from robots.settings import import_class
 
 BUILTIN = {
+    "ankle-active": "controllers.ankle.therapy:ActiveController",
+    "ankle-still": "controllers.ankle.servo:AnkleServo",
+    "ankle-triggered": "controllers.ankle.therapy:TriggeredController",
     "excitation": "controllers.excitation:ExcitationController",
     "region": "controllers.region:RegionController",
 }

@@ -148,3 +148,20 @@ def weigh(legs: Array, plate: Array, point: Array, rotation: Array, jacobian: Ar
         for k in range(6):
             forces[i] += jacobian[k, i] * wrench[k]
     return forces
+
+
+@njit(cache=True)
+def swing(
+    legs: Array, centre: Array, lever: Array, axis: Array, angle: float, position: Array
+) -> None:
+    """Fill the legs' `position` with the level tool turned by `angle` about a unit `axis`.
+
+    The axis runs through `centre`, and `lever` leads from there to the tool's origin.
+    """
+    rotation, point = np.eye(3), np.empty(3)
+    turn(rotation, angle * axis[0], angle * axis[1], angle * axis[2])
+    for k in range(3):
+        point[k] = centre[k]
+        for n in range(3):
+            point[k] += rotation[k, n] * lever[n]
+    measure(legs, point, rotation, position, np.empty((6, 6)))

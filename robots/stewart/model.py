@@ -44,7 +44,7 @@ class StewartModel(RobotModel):
         self._load = np.append(centre, -model.gravity.linear[2] * load.mass)
         self._radius = float(np.linalg.norm(self.legs[:, HEAD : HEAD + 3], axis=1).mean())
         self._home_point, self._home_rotation = np.array(tool.translation), tool.rotation.copy("C")
-        self._no_guards = np.zeros((0, 3))
+        self._no_guards, self._spec = np.zeros((0, 3)), self.spec(())
         home = self.forward(np.zeros(6))
         if home is None:
             raise self._misbuilt("give a singular pose with the legs at zero")
@@ -87,7 +87,7 @@ class StewartModel(RobotModel):
 
     def solve(self, point: Array, rotation: Array, guess: Array) -> Array | None:
         """Return the leg positions of a pose within the stroke and short of a singularity."""
-        spec, position = self.spec(()), self.inverse(point, rotation)
+        spec, position = self._spec, self.inverse(point, rotation)
         inside = ((spec.lower <= position) & (position <= spec.upper)).all()
         return position if inside and self.dexterity(point, rotation) > 0 else None
 

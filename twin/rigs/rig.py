@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from twin.sim.scene import Scene
 
 _RIGS = {
+    "ankle": "twin.rigs.ankle.rig:AnkleRig",
     "arm": "twin.rigs.arm.rig:ArmRig",
     "exo-following": "twin.rigs.exo.following.rig:FollowingRig",
 }

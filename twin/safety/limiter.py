@@ -9,8 +9,8 @@ from twin.safety import kernels
 from twin.safety.limits import Safety, joint_range
 from twin.safety.zones import KeepOut
 
-_RANGE_MARGIN = 0.02  # of a joint's range, at each end
-_SPEED_MARGIN = 0.75  # of the speeds that stop the robot; drives overshoot a step in speed
+RANGE_MARGIN = 0.02  # of a joint's range, at each end
+SPEED_MARGIN = 0.75  # of the speeds that stop the robot; drives overshoot a step in speed
 _BRAKING_TIME = 0.1  # s in which a velocity command may use up the room that is left
 
 
@@ -24,10 +24,10 @@ class Limiter:
     def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
         self._spec, self._zones = spec, zones
         lower, upper = joint_range(spec, safety)
-        margin = _RANGE_MARGIN * (upper - lower)
+        margin = RANGE_MARGIN * (upper - lower)
         self._lower, self._upper = lower + margin, upper - margin
-        self._top_speed = _SPEED_MARGIN * safety.speed_share * spec.max_speed
-        self._top_tool_speed = _SPEED_MARGIN * safety.max_tool_speed
+        self._top_speed = SPEED_MARGIN * safety.speed_share * spec.max_speed
+        self._top_tool_speed = SPEED_MARGIN * safety.max_tool_speed
         self._effort = safety.torque_share * spec.max_torque
         self._torque_limits = np.array(
             [

@@ -9,6 +9,7 @@ from robots.model import RobotModel, ToolState
 from robots.plausibility import Plausibility
 from twin.safety import kernels
 from twin.safety.limits import Safety, joint_range, watched_channels
+from twin.safety.pivot import PivotGuard
 from twin.safety.zones import KeepOut
 
 _OSCILLATION_CUTOFF = 3.0  # Hz; voluntary movement lies below
@@ -31,7 +32,15 @@ class Monitor:
 
     tool: ToolState
 
-    def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
+    def __init__(
+        self,
+        spec: RobotSpec,
+        model: RobotModel,
+        safety: Safety,
+        zones: KeepOut,
+        guard: PivotGuard | None = None,
+    ) -> None:
+        self._guard = guard
         self._spec, self._model, self._safety, self._zones = spec, model, safety, zones
         self._limits = np.array([*joint_range(spec, safety), safety.speed_share * spec.max_speed])
         self._plausibility = Plausibility(spec, safety.stop_on_electrode_off)
@@ -85,6 +94,8 @@ class Monitor:
             faults.append(Fault(Cause.SPEED_LIMIT, detail))
         if self._zones.measure(seen.position) < 0:
             faults.append(Fault(Cause.KEEP_OUT, self._zones.nearest()))
+        if self._guard and (astray := self._guard.check(tool)):
+            faults.append(astray)
         if powered:
             self._check_oscillation(seen, faults)
 

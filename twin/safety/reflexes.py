@@ -9,6 +9,7 @@ from controllers import Task
 from robots import Command, Mode, Observation
 from robots.interface import Array
 from robots.model import RobotModel, ToolState
+from twin.safety.pivot import PivotGuard
 
 _SERVO_RATE = 5.0  # 1/s; velocity command per unit of position error
 _YIELD_STIFFNESS = 0.03  # of the hold's: enough to stop a drift, too little to fight
@@ -23,13 +24,15 @@ _GIVE_BEYOND = 0.25  # of the force and moment limits; below, it stays put
 class Reflexes:
     """Holding, yielding and letting down, all of which carry the limb's weight."""
 
-    def __init__(self, task: Task, model: RobotModel, mode: Mode, max_wrench: Array) -> None:
+    def __init__(
+        self, task: Task, model: RobotModel, mode: Mode, max_wrench: Array, guard: PivotGuard | None
+    ) -> None:
         """Take the limits on force (N) and moment (N m) as `max_wrench` (2,)."""
         self._mode, self._weight, self._period = mode, task.limb_weight, 1 / task.spec.rate
         self._stiffness = model.setting("hold_stiffness")
         self._damping = model.setting("hold_damping")
         self._slip = _YIELD_SLIP * task.spec.max_speed
-        self._slack = _GIVE_BEYOND * max_wrench
+        self._slack, self._guard = _GIVE_BEYOND * max_wrench, guard
         self._model, self._straps, self._lag = model, task.straps, model.description.drive_lag
         self._gives = np.array([j not in task.aligning for j in range(len(model.joints))])
 
@@ -43,6 +46,12 @@ class Reflexes:
         support = self._stiffness * error + self._weight * tool.jacobian[2]
         return Command(Mode.TORQUE, tool.gravity + grip * support - self._damping * seen.velocity)
 
+    def between(self, origin: Array, goal: Array, share: float) -> Array:
+        """Return the joint positions at a share of the way from one pose to another."""
+        if self._guard:
+            return self._guard.between(origin, goal, share)
+        return origin + share * (goal - origin)
+
     def give_way(self, pose: Array, seen: Observation, tool: ToolState) -> tuple[Command, Array]:
         """Follow the limb from `pose`, carrying its weight. Returns the command and next pose."""
         if self._mode is Mode.TORQUE:
@@ -53,7 +62,7 @@ class Reflexes:
                 Mode.TORQUE, torque - _YIELD_DAMPING * self._damping * seen.velocity
             ), pose
         # Stiff drives cannot be pushed aside, so the force sensor has to steer them.
-        speed = self._giving_speed(seen, tool)
+        speed = (self._guard.giving_speed if self._guard else self._giving_speed)(seen, tool)
         if self._mode is Mode.VELOCITY:
             return Command(Mode.VELOCITY, speed), seen.position
         pose = pose + speed * self._period

@@ -13,6 +13,7 @@ from twin.safety import kernels
 from twin.safety.limiter import Limiter
 from twin.safety.limits import Safety, Zone
 from twin.safety.monitor import Monitor
+from twin.safety.pivot import PivotGuard
 from twin.safety.reflexes import Reflexes, ease
 from twin.safety.zones import KeepOut
 
@@ -77,10 +78,11 @@ class Supervisor:
         model = type(task.model)(task.model.description)
         self._start = task.start.copy()
         keep_out = KeepOut(model, zones)
-        self.monitor = Monitor(spec, model, safety, keep_out)
+        guard = task.pivot and PivotGuard(task.pivot, model, spec, safety)
+        self.monitor = Monitor(spec, model, safety, keep_out, guard)
         self.limiter = Limiter(spec, model, safety, keep_out)
         self._reflexes = Reflexes(
-            task, model, mode, np.array([safety.max_force, safety.max_moment])
+            task, model, mode, np.array([safety.max_force, safety.max_moment]), guard
         )
         self._mode, self._safety, self._log = Mode(mode), safety, log
         self.state = State.APPROACH
@@ -159,7 +161,7 @@ class Supervisor:
         if self.state is State.RELEASE and self._mode is Mode.TORQUE:
             grip, pose = 1 - ease(self._in_state / self._travel_time), seen.position
         elif self.state in (State.APPROACH, State.RELEASE):
-            pose = pose + ease(self._in_state / self._travel_time) * (self._start - pose)
+            pose = reflexes.between(pose, self._start, ease(self._in_state / self._travel_time))
         return self._limited(reflexes.hold(pose, seen, tool, grip))
 
     def request(self, request: Request) -> None:

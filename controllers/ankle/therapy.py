@@ -1,0 +1,225 @@
+"""The two therapies. Both wait for an attempt, take the foot out along its path, and come back.
+
+`TriggeredController` moves at the prescribed speed s_d'. `ActiveController` lets the torque T that
+the foot exerts along the path change that speed, and sets the damping by the muscles' activity:
+
+    B (s' - s_d') = T,    B = B0 + sat(level) C
+
+There is no spring along the path, and no give across it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from controllers.ankle.servo import AnkleServo
+from controllers.ankle.task import MOTIONS, AnkleTask, direction
+from controllers.ankle.trigger import Trigger
+from controllers.perception.feed import Feed
+from controllers.perception.model import ModelName, load_model
+from robots import Command, Observation
+from robots.interface import WRENCH
+
+_FEED = "motion"
+_BRAKING = 1.0  # rad/s^2 before either end of a path
+_FADE_TIME = 0.2  # s in which a movement gathers speed
+_LEVEL_TIME = 0.15  # s over which the activity level is smoothed
+_TORQUE_TIME = 0.008  # s, likewise the torque; more would delay the loop through the foot
+_TARE_TIME = 1.0  # s over which the relaxed foot's load is learnt
+_WAITS_FROM, _WAITS_AT = 0.003, 0.006  # m of leg error over which the path slows to a halt
+
+
+class Phase(IntEnum):
+    """Where a movement stands. Recordings store the number, so the numbers are fixed."""
+
+    WAIT = 0
+    OUT = 1
+    DWELL = 2
+    BACK = 3
+
+
+class TriggeredController(AnkleServo):
+    """Plays the motion that the EMG shows, at the prescribed speed."""
+
+    class Settings(AnkleServo.Settings):
+        """EMG-triggered assistance."""
+
+        model: ModelName = "ankle-motion"
+        """An ar-svm model: a shipped one, or the folder of one trained on this person."""
+        preset: Literal["default", "published"] = "default"
+        """The decoder's features: AR coefficients with amplitudes, or as published without."""
+        confidence: float = Field(default=0.6, ge=0, lt=1)
+        """Probability from which the decoder counts as sure."""
+        confirm_time: float = Field(default=0.08, ge=0, le=2)
+        """How long it must stay sure of a motion before the robot starts, s."""
+        max_dwell: float = Field(default=2.0, ge=0, le=60)
+        """Longest wait at the end of a path for the person to relax, s."""
+
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "kp": (4.0, 30.0),
+        "ki": (5.0, 200.0),
+        "kd": (0.0, 0.1),
+    }
+    settings: Settings
+
+    def __init__(self, task: AnkleTask, settings: Settings) -> None:
+        super().__init__(task, settings)
+        model = load_model(settings.model, "ar-svm")
+        self._trigger = Trigger(model, settings.confidence, settings.confirm_time)
+        method = "published" if settings.preset == "published" else None
+        self.feeds = {_FEED: Feed(model, latency=0.012, timeout=0.2, method=method)}
+        self.signals = {
+            "motion.recognised": "1",
+            "motion.played": "1",
+            "motion.phase": "1",
+            "path.angle": "rad",
+            "path.speed": "rad/s",
+            "path.torque": "N m",
+            "activity.level": "1",
+            **self.signals,
+        }
+        self._axes = [np.zeros(3), *(direction(motion) @ task.pivot.axes for motion in MOTIONS)]
+        self._phase, self._motion, self._in_phase = Phase.WAIT, 0, 0.0
+        self._armed = self._decoding = False
+        self._number = -1
+        self._levels = [0.0] * (1 + len(MOTIONS))
+        self._tare = np.full(3, np.nan)
+        self._angle = self._speed = self._torque = self._level = 0.0
+
+    def step(self, observation: Observation) -> Command:
+        """Decide what to play, and move along its path."""
+        self._listen(observation)
+        self._advance_phase()
+        self._feel(observation)
+        wanted = self._yielding(
+            {Phase.OUT: self.task.speed, Phase.BACK: -self.task.speed}.get(self._phase, 0.0)
+        )
+        if self._phase is not Phase.WAIT:
+            self._move(wanted if self._phase is not Phase.DWELL else 0.0)
+        return self.follow(observation, self._axes[self._motion], self._angle)
+
+    def telemetry(self) -> Sequence[float]:
+        """Return the motions, the state of the path, the activity level and the legs' errors."""
+        return (
+            self._trigger.recognised,
+            self._motion,
+            self._phase,
+            self._angle,
+            self._speed,
+            self._torque,
+            self._level,
+            *self.errors,
+        )
+
+    def _yielding(self, speed: float) -> float:
+        """Return the speed along the path, rad/s, given the prescribed one."""
+        return speed
+
+    def _listen(self, observation: Observation) -> None:
+        result, trigger = observation.decoded.get(_FEED), self._trigger
+        self._decoding = result is not None
+        if result is None:
+            trigger.see(None)
+            return
+        if result.number != self._number:
+            self._number = result.number
+            trigger.see(result.values)
+            levels = result.values[len(trigger.columns) :].tolist()
+            for number, column in trigger.columns.items():
+                self._levels[number] = levels[column]
+        level = self._levels[self._motion or max(trigger.recognised, 0)]
+        self._level += (level - self._level) * self.period / (self.period + _LEVEL_TIME)
+
+    def _feel(self, observation: Observation) -> None:
+        moment = self.task.pivot.moment(observation.sensors[WRENCH.name].samples[0])
+        if self._motion:
+            torque = float((moment - self._tare) @ self._axes[self._motion])
+            self._torque += (torque - self._torque) * self.period / (self.period + _TORQUE_TIME)
+        elif math.isnan(self._tare[0]):
+            self._tare = moment
+        elif self._trigger.recognised == 0:
+            # The foot's weight and the pull of its tissue are not effort.
+            self._tare += (moment - self._tare) * (self.period / _TARE_TIME)
+
+    def _advance_phase(self) -> None:
+        phase, confirmed = self._phase, self._trigger.confirmed
+        self._in_phase += self.period
+        if phase is Phase.WAIT:
+            # Only an attempt that begins from rest counts: a lasting cramp starts nothing.
+            self._armed |= confirmed == 0
+            if self._armed and confirmed > 0:
+                self._armed, self._motion = False, confirmed
+                self._enter(Phase.OUT)
+        elif phase is Phase.OUT:
+            # A foot that holds the plate back is not pressed for ever.
+            patience = 1.0 + 1.5 * self._amplitude / self.task.speed
+            if self._angle >= self._amplitude or self._in_phase > patience:
+                self._enter(Phase.DWELL)
+        elif phase is Phase.DWELL:
+            if confirmed == 0 or self._in_phase > self.settings.max_dwell:
+                self._enter(Phase.BACK)
+        elif self._angle <= 0:
+            self._motion, self._speed, self._torque = 0, 0.0, 0.0
+            self._enter(Phase.WAIT)
+
+    def _enter(self, phase: Phase) -> None:
+        self._phase, self._in_phase = phase, 0.0
+
+    @property
+    def _amplitude(self) -> float:
+        return self.task.amplitudes[MOTIONS[self._motion - 1]]
+
+    def _move(self, speed: float) -> None:
+        room = self._amplitude - self._angle if speed > 0 else self._angle
+        most = min(self.task.max_speed, math.sqrt(2 * _BRAKING * room))
+        # After a pause, or when the legs are held back, the path waits for them.
+        lag = max(map(abs, self.errors))
+        share = min(max((_WAITS_AT - lag) / (_WAITS_AT - _WAITS_FROM), 0.0), 1.0)
+        share *= min(self._in_phase / _FADE_TIME, 1.0)
+        self._speed = share * min(max(speed, -most), most)
+        self._angle = min(max(self._angle + self._speed * self.period, 0.0), self._amplitude)
+
+
+class ActiveController(TriggeredController):
+    """Keeps the path, and lets the person's force set the speed along it."""
+
+    class Settings(TriggeredController.Settings):
+        """Adaptive impedance. Damping is about the ankle."""
+
+        damping: float = Field(default=20.0, ge=8, le=500)
+        """B0, the damping with no muscle activity, N m s/rad. Less would ring on a stiff ankle."""
+        damping_gain: float = Field(default=20.0, ge=0, le=500)
+        """C, the damping added for each unit of activity level, N m s/rad."""
+        max_level: float = Field(default=2.0, gt=0, le=10)
+        """The activity level at which the damping saturates. Calibration effort is 1."""
+        plantar_factor: float = Field(default=3.0, ge=1, le=10)
+        """Damping of plantarflexion over that of the other motions, whose muscles are weaker."""
+
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "damping": (8.0, 60.0),
+        "damping_gain": (5.0, 60.0),
+        "kp": (4.0, 30.0),
+    }
+    settings: Settings
+
+    def __init__(self, task: AnkleTask, settings: Settings) -> None:
+        super().__init__(task, settings)
+        self.signals = {**self.signals, "path.damping": "N m s/rad"}
+        self._damping = settings.damping
+
+    def telemetry(self) -> Sequence[float]:
+        """Add the damping in force."""
+        return (*super().telemetry(), self._damping)
+
+    def _yielding(self, speed: float) -> float:
+        settings = self.settings
+        # Without the decoder, the slowest setting is the most protective.
+        level = min(self._level, settings.max_level) if self._decoding else settings.max_level
+        self._damping = settings.damping + level * settings.damping_gain
+        if self._motion and MOTIONS[self._motion - 1] == "plantarflexion":
+            self._damping *= settings.plantar_factor
+        return speed + self._torque / self._damping

@@ -1,0 +1,85 @@
+"""The calibration of the ankle therapies: each motion, and rest, against the level plate."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from controllers.ankle.task import MOTIONS, REST
+from human_models import Trial, simulate
+from robots import InputError
+from twin.learning.calibrations import Calibration, Recipe, Take
+from twin.rigs.ankle.person import rehearse, wired_ankle
+from twin.rigs.ankle.settings import AnkleScenario, Motion
+from twin.scenario.load import load_scenario
+from twin.scenario.schema import Scenario
+
+_ACTIONS = {
+    "dorsiflexion": "pull your toes up",
+    "plantarflexion": "press the ball of your foot down",
+    "inversion": "roll your sole inwards",
+    "eversion": "roll your sole outwards",
+    "adduction": "turn your toes inwards",
+    "abduction": "turn your toes outwards",
+}
+_GENTLEST, _FIRMEST = 0.35, 1.65  # of the exercise's effort, which is their mean
+
+
+class AnkleCalibration(Calibration):
+    """The plate stands still, as it does whenever the decoder can start it."""
+
+    class Settings(Calibration.Settings):
+        """The ankle's calibration. The defaults give each motion 15 s."""
+
+        motions: tuple[Motion, ...] = Field(default=MOTIONS, min_length=1)  # type: ignore[assignment]
+        """The motions to record, besides rest. The robot will start no others."""
+        trials: int = Field(default=5, ge=1, le=100)
+        """Trials of each, from gentle to firm."""
+        duration: float = Field(default=3.0, ge=0.5, le=600)
+        """Length of a trial, s."""
+
+    scenario = "ankle-triggered"
+    shipped: ClassVar[Mapping[str, Recipe]] = {
+        "ankle-motion": Recipe(
+            "ar-svm",
+            "Six motions of the ankle and rest, from four muscles of the lower leg",
+            people=30,
+            seed=901,
+            collect={"trials": 3, "duration": 1.0},
+            train={"split": "person"},
+        )
+    }
+    settings: Settings
+
+    def takes(self, base: Scenario) -> Iterator[Take]:
+        """Yield rest and every motion, and then again a little more firmly."""
+        if not isinstance(base, AnkleScenario):
+            raise InputError(f"'{base.name}' is not on the ankle rig; extend ankle-triggered")
+        settings, seed = self.settings, base.seed
+        shares = np.linspace(_GENTLEST, _FIRMEST, settings.trials) if settings.trials > 1 else [1.0]
+        still = load_scenario(base, {"controller.type": "ankle-still", "patient.events": []})
+        for share in shares:
+            manner = "gently" if share < 0.8 else "firmly" if share > 1.2 else "moderately"
+            for label in (REST, *dict.fromkeys(settings.motions)):
+                exercise = {
+                    "motions": [label] * (label != REST),
+                    "first": 0.0,
+                    "period": max(1.0, settings.duration),
+                    "attempt": max(1.0, settings.duration),
+                    "effort": min(1.0, float(share) * base.exercise.effort),
+                }
+                changes = {"exercise": exercise, "duration": settings.duration, "seed": seed}
+                scenario = load_scenario(still, changes)
+                prompt = "Let your foot go limp."
+                if label != REST:
+                    prompt = f"Starting now, {_ACTIONS[label]} {manner}, and keep it up."
+                yield Take(label, prompt, scenario, partial(_clamped, scenario))
+                seed += 1
+
+
+def _clamped(scenario: AnkleScenario) -> Trial:
+    limb = wired_ankle(scenario.patient, scenario.seed)
+    rehearse(limb, scenario.exercise, scenario.duration)
+    return simulate(limb, None, scenario.duration, clamp={})

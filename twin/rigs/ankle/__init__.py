@@ -1,0 +1,1 @@
+"""A seated patient with one foot strapped to a Stewart platform."""

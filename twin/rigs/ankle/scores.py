@@ -1,0 +1,90 @@
+"""The ankle rig's metrics."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controllers.ankle.task import MOTIONS
+from controllers.ankle.therapy import Phase
+from robots.interface import Array
+from robots.pivot import ANGLES
+from twin.recording.metrics import mean, peak, while_running
+from twin.recording.run import Run
+from twin.rigs.ankle.settings import Exercise
+from twin.safety.supervisor import State
+
+if TYPE_CHECKING:
+    from twin.rigs.ankle.rig import AnkleRig
+
+_LATE = 0.5  # s after an attempt's end in which a start still answers it
+
+
+def metrics(rig: "AnkleRig", run: Run) -> dict[str, float]:
+    """Return what the recording allows: a controller of one's own may lack the signals."""
+    found = {}
+    errors = [f"error.{leg}" for leg in rig.task.spec.joints]
+    if all(name in run for name in errors):
+        found["leg_error_mm"] = 1e3 * mean(map(np.abs, while_running(run, *errors)))
+        found["max_leg_error_mm"] = 1e3 * peak(map(np.abs, while_running(run, *errors)))
+    if not all(name in run for name in ("motion.phase", "motion.played", "activity.level")):
+        return found
+    # Waiting would flatter the legs.
+    moving = 1e3 * mean(map(np.abs, _during(run, (Phase.OUT, Phase.BACK), *errors)))
+    if not math.isnan(moving):
+        found["leg_error_mm"] = moving
+    found["muscle_activity_level"] = mean(while_running(run, "activity.level"))
+    found["mean_speed_deg_s"] = math.degrees(mean(_during(run, (Phase.OUT,), "path.speed")))
+    for name, kind in (("plate", "angle"), ("foot", "true_angle")):
+        if f"{kind}.{ANGLES[0]}" in run:
+            found[f"max_{name}_off_path_deg"] = math.degrees(peak(_off_path(run, kind)))
+    return found | _recognition(run, rig.scenario.exercise)
+
+
+def starts(run: Run) -> list[tuple[float, int]]:
+    """Return each start of the robot: the exercise's clock, s, and the motion's number."""
+    found, before = [], 0.0
+    for block in while_running(run, "clock.exercise", "motion.played"):
+        played = np.concatenate([[before], block[:, 1]])
+        found += [(t, int(number)) for t, number in block[(np.diff(played) > 0)].tolist()]
+        before = played[-1]
+    return found
+
+
+def _during(run: Run, phases: tuple[Phase, ...], *channels: str) -> Iterator[Array]:
+    for block in while_running(run, "motion.phase", *channels):
+        yield block[np.isin(block[:, 0], phases), 1:]
+
+
+def _off_path(run: Run, kind: str) -> Iterator[Array]:
+    """Yield how far the two angles that a motion leaves alone are from zero, rad."""
+    names = [f"{kind}.{name}" for name in ANGLES]
+    states = run.streams["robot"].blocks("safety.state", "motion.played")
+    for state, angles in zip(states, run.stream_of(names[0]).blocks(*names), strict=False):
+        playing = (state[:, 0] == State.RUN) & (state[:, 1] > 0)
+        across = np.arange(3) != (state[playing, 1:] - 1) // 2
+        yield np.linalg.norm(angles[playing] * across, axis=1)
+
+
+def _recognition(run: Run, exercise: Exercise) -> dict[str, float]:
+    """Match the robot's starts with the attempts that were asked for."""
+    answered: set[int] = set()
+    delays, unasked = [], 0
+    for time, number in starts(run):
+        turn, since = divmod(time - exercise.first, exercise.period)
+        if not exercise.motions or turn < 0 or since > exercise.attempt + _LATE or turn in answered:
+            unasked += 1
+            continue
+        answered.add(int(turn))
+        if MOTIONS[number - 1] == exercise.motions[int(turn) % len(exercise.motions)]:
+            delays.append(since)
+    end = peak(while_running(run, "clock.exercise"))
+    # An attempt that the run's end cut short counts only if it was answered.
+    whole = (end - exercise.first - exercise.attempt) // exercise.period + 1
+    attempts = max(whole if exercise.motions else 0, 1 + max(answered, default=-1))
+    return {
+        "recognised_pct": 100 * len(delays) / attempts if attempts > 0 else math.nan,
+        "start_delay_s": float(np.mean(delays)) if delays else math.nan,
+        "unasked_starts_count": unasked,
+    }

@@ -1,0 +1,86 @@
+"""The ankle rig's own tables in a scenario."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from controllers.ankle.task import MOTIONS
+from robots import Settings
+from twin.scenario.schema import Scenario
+
+Motion = Literal[
+    "dorsiflexion", "plantarflexion", "inversion", "eversion", "adduction", "abduction"
+]
+
+
+class PathSettings(Settings):
+    """The prescription: how far from level the plate takes each motion, and how fast."""
+
+    dorsiflexion: float = Field(default=0.22, gt=0, le=1.5)
+    """Toes up, rad."""
+    plantarflexion: float = Field(default=0.4, gt=0, le=1.5)
+    """Toes down, rad."""
+    inversion: float = Field(default=0.3, gt=0, le=1.5)
+    """Sole inwards, rad."""
+    eversion: float = Field(default=0.17, gt=0, le=1.5)
+    """Sole outwards, rad."""
+    adduction: float = Field(default=0.25, gt=0, le=1.5)
+    """Toes inwards, rad."""
+    abduction: float = Field(default=0.25, gt=0, le=1.5)
+    """Toes outwards, rad."""
+    speed: float = Field(default=0.15, ge=0.01, le=2)
+    """Speed along a path, rad/s."""
+    max_speed: float = Field(default=0.5, ge=0.01, le=2)
+    """Speed that no force can raise it beyond, rad/s."""
+
+    @model_validator(mode="after")
+    def _speeds_in_order(self) -> Self:
+        if self.speed > self.max_speed:
+            raise ValueError(
+                f"speed = {self.speed} is above max_speed = {self.max_speed}; lower it"
+            )
+        return self
+
+
+class Exercise(Settings):
+    """What the person is asked to try, over and over. The controller is not told."""
+
+    motions: tuple[Motion, ...] = Field(default=MOTIONS, max_length=1000)  # type: ignore[assignment]
+    """The motions in turn. With none, the foot stays relaxed."""
+    first: float = Field(default=1.0, ge=0, le=3600)
+    """Time of the first attempt, s."""
+    period: float = Field(default=10.0, ge=1, le=3600)
+    """Time from one attempt to the next, s."""
+    attempt: float = Field(default=1.0, ge=0.1, le=3600)
+    """How long the person pushes before relaxing, s."""
+    effort: float = Field(default=0.15, ge=0, le=1)
+    """Share of their own strength that a synthetic person uses, times patient.effort."""
+
+    @model_validator(mode="after")
+    def _fits_period(self) -> Self:
+        if self.attempt > self.period:
+            raise ValueError(f"attempt = {self.attempt} is longer than period = {self.period}")
+        return self
+
+
+class Layout(Settings):
+    """How the foot sits on the plate: its sole over the load cell, toes along x."""
+
+    ankle: tuple[float, float, float] | None = None
+    """The ankle's centre from the middle of the footplate, m. Unset: from the patient's height."""
+    ranges: dict[Motion, float] = Field(default_factory=dict)
+    """The patient's measured range in any motion, rad. Unset: healthy, less the contracture."""
+    max_shift: float = Field(default=0.008, ge=0.002, le=0.03)
+    """Displacement of the plate from turning about the ankle at which the robot stops, m."""
+    load_cell_axes: Literal[3, 6] = 6
+    """With 3, as published, the cell reads no moments, and torque comes from the lever alone."""
+    strap_stiffness: float = Field(default=40000.0, ge=5000, le=80000)
+    """Stiffness of the straps, N/m. They also resist turning, as if 0.1 m apart. Assumed."""
+
+
+class AnkleScenario(Scenario):
+    """A rehab-twin scenario. Units are SI; positions are in the robot's base frame, z up."""
+
+    path: PathSettings = PathSettings()
+    exercise: Exercise = Exercise()
+    layout: Layout = Layout()
