@@ -45,10 +45,9 @@ class FreeLimb:
         support: float = 0.0,
         load: Load | None = None,
     ) -> None:
-        if not 0 <= payload <= 50:
-            raise InputError(f"payload = {payload}: give 0 to 50 kg")
         if not 0 <= support <= 1:
             raise InputError(f"support = {support}: give a share of the weight, 0 to 1")
+        limb.grasp(payload)
         self.limb, self._load = limb, load
         self.position = limb.pose(start)
         self.velocity = np.zeros_like(self.position)
@@ -122,7 +121,7 @@ def simulate(
         load: Outside joint torques as a function of time, angles and velocities.
         rate: At which truth and polled sensors are recorded, Hz: 1000 over a whole number.
     """
-    if not 0 < float(finite("duration", duration)):
+    if finite("duration", duration) <= 0:
         raise InputError(f"duration = {duration}: give a time above 0 s")
     if not 0 < rate <= 1000 or not math.isclose(1000 / rate, round(1000 / rate)):
         raise InputError(f"rate = {rate}: give 1000 Hz over a whole number, such as 100")
@@ -130,6 +129,7 @@ def simulate(
         raise InputError("a clamp fixes the movement; leave out start, payload, support and load")
     if limb.started:
         raise InputError("this limb has moved already; make a new Arm or Ankle for each trial")
+    step: Callable[[float], object]
     if clamp is None:
         step = FreeLimb(limb, start, payload=payload, support=support, load=load).step
     else:

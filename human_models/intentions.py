@@ -10,7 +10,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 Pose = Mapping[str, float] | ArrayLike
 """Joint angles in rad: all of them in order, or some by name."""
 
-_FIRM, _LOOSE = 1e-4, 0.3
+_FIRM, _LOOSE = 1e-4, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +44,7 @@ class Manner:
         resist: Force at the tip against the plan's direction, N.
         brace: Drive of all muscles, for stiffness.
         adapt: Share of an outside load that the person learns to cancel.
+        insist: Extra correction of an error that lasts, over the first correction.
         lag: How far the person's aim trails the plan, s.
         wander: Standard deviation of the aim, rad.
         onset: Time constant with which the intention takes hold, s.
@@ -62,6 +62,7 @@ class Manner:
     resist: float = 0.0
     brace: float = 0.0
     adapt: float = 0.0
+    insist: float = 0.0
     lag: float = 0.0
     wander: float = 0.0
     onset: float = 0.12
@@ -78,7 +79,7 @@ class Intention(ABC):
 
 
 def _check(name: str, value: float, low: float, high: float) -> None:
-    if not isinstance(value, Real) or not low <= value <= high:
+    if not isinstance(value, int | float | np.number) or not low <= value <= high:
         raise InputError(f"{name} = {value!r}: give a number from {low:g} to {high:g}")
 
 
@@ -201,13 +202,14 @@ def _resisting(plan: Array, period: float, force: float) -> Manner:
     )  # fmt: skip
 
 
-# Share of the weight carried, strength of corrections, bracing, lag (s) and wander (rad).
+# Share of the weight carried, strength of corrections, insistence, bracing,
+# lag (s) and wander (rad).
 _ASSISTING = {
-    "PT": (0.0, 0.0, 0.0, 0.0, 0.0),
-    "PT+": (0.15, 0.1, 0.005, 0.6, 0.1),
-    "AT-": (0.5, 0.5, 0.008, 0.5, 0.08),
-    "AT": (0.72, 0.8, 0.008, 0.3, 0.05),
-    "AT+": (0.92, 1.0, 0.008, 0.1, 0.03),
+    "PT": (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+    "PT+": (0.15, 0.1, 0.0, 0.004, 0.6, 0.1),
+    "AT-": (0.5, 0.6, 1.5, 0.008, 0.4, 0.06),
+    "AT": (0.72, 0.8, 2.5, 0.008, 0.25, 0.04),
+    "AT+": (0.92, 1.0, 4.0, 0.008, 0.1, 0.025),
 }
 _RESISTING = {"RT-": 16.0, "RT": 28.0}
 """The reference man's force at the hand, N."""
@@ -226,7 +228,7 @@ class Perform(_Along):
             force = _RESISTING[protocol] * patient.effort * limb.anatomy.strength**0.35
             manner = _resisting(plan, period, force)
         else:
-            carry, track, brace, lag, wander = _ASSISTING[protocol]
+            carry, track, insist, brace, lag, wander = _ASSISTING[protocol]
             moves = _moving_joints(plan)
             manner = Manner(
                 plan,
@@ -234,6 +236,8 @@ class Perform(_Along):
                 carry=min(1.0, carry * patient.effort) * moves,
                 track=min(1.0, track * patient.effort) * (0.5 + 0.5 * moves),
                 brace=brace * patient.effort * patient.cocontraction,
+                adapt=0.6 * track,
+                insist=insist,
                 lag=lag,
                 wander=wander * patient.motor_noise,
                 onset=0.3,

@@ -8,9 +8,10 @@ link's frame is parallel to it. A positive angle is the same motion on either si
 import heapq
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +21,8 @@ from human_models.anatomy.arm import arm
 from human_models.anatomy.parts import Anatomy
 from human_models.anatomy.scaling import fill, generator
 from human_models.anatomy.urdf import to_urdf
-from human_models.intentions import Intention, Perform, Pose, Relax
-from human_models.kernel.state import SENSOR_NOISE, SENSORS, STATE, TICK
+from human_models.intentions import Intention, Manner, Perform, Pose, Relax
+from human_models.kernel.state import SENSOR_NOISE, SENSORS, STATE, TICK, State
 from human_models.kernel.step import BAD_STATE, advance
 from human_models.movements import as_angles, finite
 from human_models.patient import Event, Patient
@@ -32,12 +33,10 @@ from robots.errors import suggest
 from robots.interface import Array
 
 UPRIGHT = (0.0, 0.0, -9.81)
-_MANNER = (
-    "period carry track push slack resist brace adapt lag wander onset persists rests".split()  # noqa: SIM905
-)
+_MANNER = [field.name for field in fields(Manner) if field.name not in ("plan", "until")]
 
 
-class Limb:
+class Limb(ABC):
     """What `Arm` and `Ankle` share. A physics engine moves it; see `FreeLimb` for one alone.
 
     Args:
@@ -58,8 +57,6 @@ class Limb:
         truth_units: The unit of each channel of `truth`, in order.
     """
 
-    _build: Callable[[Patient], Anatomy]
-
     def __init__(
         self,
         patient: Patient | str = "healthy",
@@ -73,11 +70,13 @@ class Limb:
             raise InputError(f"gravity = {gravity!r}: give three numbers, such as {UPRIGHT}")
         if not 1e-6 <= step <= TICK or abs(TICK / step - round(TICK / step)) > 1e-6:
             raise InputError(f"step = {step}: give 0.001 s over a whole number, such as 0.0005")
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed = {seed!r}: give a whole number, 0 or more")
         self.patient = patient if isinstance(patient, Patient) else load_patient(patient)
-        self.anatomy = anatomy = type(self)._build(self.patient)
-        self.time_step, self._seed = step, seed
+        anatomy = self._build(self.patient)
+        self.anatomy = anatomy
+        self.time_step = step
+        self._seed = int(seed)
         self.joints = tuple(joint.name for joint in anatomy.joints)
         self.muscles = tuple(muscle.name for muscle in anatomy.muscles)
         self.sites = tuple(anatomy.sites)
@@ -87,7 +86,8 @@ class Limb:
             for motion, sign in zip(joint.motions, (-1, 1), strict=True)
         }
         self.landmarks = {name: (j, np.array(at)) for name, (j, at) in anatomy.landmarks.items()}
-        self.lower, self.upper = np.radians([joint.span for joint in anatomy.joints]).T
+        spans = np.radians([joint.span for joint in anatomy.joints])
+        self.lower, self.upper = spans[:, 0], spans[:, 1]
         self.sensors: tuple[SensorSpec, ...] = ()
         kinds = {"true_angle": "rad", "true_torque": "N m", "intent": "rad", "intent_torque": "N m"}
         self.truth_units = {
@@ -98,7 +98,8 @@ class Limb:
         }
 
         self._state = np.zeros(1, STATE)
-        self._record = s = self._state[0]
+        s: State = self._state[0]
+        self._record = s
         fill(s, anatomy, self.patient)
         s["gravity"], s["dt"], s["substeps"] = self.gravity, step, round(TICK / step)
         s["random"][:SENSOR_NOISE] = self._random("body").integers(2**63, size=SENSOR_NOISE)
@@ -118,11 +119,15 @@ class Limb:
         self._order = itertools.count()
         self._due = math.inf
         self._turn = 0
+        self._plan: Array
         self._losses: list[float] = []
         self._adopt(Relax(), 0.0, np.zeros(len(self.joints)))
         for event in self.patient.events:
             if event.kind != "protocol":
                 self._schedule(event.time, partial(self._suffer, event))
+
+    @abstractmethod
+    def _build(self, patient: Patient) -> Anatomy: ...
 
     @property
     def started(self) -> bool:
@@ -146,7 +151,11 @@ class Limb:
         """
         if clock >= self._due:
             self._catch_up(clock, position)
-        outcome = advance(self._state, self._plan, position, velocity, clock)
+        try:
+            outcome = advance(self._state, self._plan, position, velocity, clock)
+        except TypeError:
+            arrays = finite("position", position).ravel(), finite("velocity", velocity).ravel()
+            outcome = advance(self._state, self._plan, *arrays, float(clock))
         if outcome == BAD_STATE:
             raise InputError(
                 f"the {self.anatomy.name} needs {len(self.joints)} finite angles and velocities "
@@ -176,6 +185,18 @@ class Limb:
             repeat: Whether the exercise starts again at its end.
         """
         self.intend(Perform(times, angles, repeat))
+
+    def grasp(self, mass: float) -> None:
+        """Tell the person that the hand (or foot) now carries this mass, kg.
+
+        The engine must add it too. A load that the person is not told of is learnt by feel.
+        """
+        if not 0 <= mass <= 50:
+            raise InputError(f"payload = {mass}: give 0 to 50 kg")
+        s, link, last = self._record, self.anatomy.links[-1], len(self.joints) - 1
+        total, apart = link.mass + mass, s["tip"] - link.centre
+        s["mass"][last], s["centre"][last] = total, link.centre + apart * mass / total
+        s["inertia"][last] = link.inertia + (apart @ apart - apart**2) * link.mass * mass / total
 
     def wear(self, sensor: Sensor) -> None:
         """Put a sensor on. It changes neither the movement nor what other sensors read."""
@@ -220,6 +241,10 @@ class Limb:
         """Return what no sensor sees, in the order of `truth_units`. Steps overwrite it."""
         return self._truth
 
+    def moment_arms(self) -> Array:
+        """Return each muscle's moment arms at the last step's pose, (muscles, n) m."""
+        return self._record["moment_arm"][: len(self.muscles), : len(self.joints)].copy()
+
     def pose(self, angles: Pose | None = None, others: Array | None = None) -> Array:
         """Return all joint angles, (n,) rad. Joints not named are as in `others`, or zero."""
         base = np.zeros(len(self.joints)) if others is None else others
@@ -255,7 +280,9 @@ class Limb:
         return self._random(f"whim {clock:.2f}")
 
     def _random(self, purpose: str) -> np.random.Generator:
-        return generator(purpose, self._seed, self.patient.individual, self.patient.electrodes.day)
+        person = self.patient
+        purpose += f" of the {person.side} {self.anatomy.name}"
+        return generator(purpose, self._seed, person.individual, person.electrodes.day)
 
     def _schedule(self, time: float, action: Callable[[float, Array], None]) -> None:
         heapq.heappush(self._agenda, (time, next(self._order), action))
@@ -316,7 +343,8 @@ class Arm(Limb):
     Its joints are shoulder flexion, abduction and internal rotation, elbow flexion and pronation.
     """
 
-    _build = arm
+    def _build(self, patient: Patient) -> Anatomy:
+        return arm(patient)
 
 
 class Ankle(Limb):
@@ -325,4 +353,5 @@ class Ankle(Limb):
     Its joints are dorsiflexion, inversion and adduction.
     """
 
-    _build = ankle
+    def _build(self, patient: Patient) -> Anatomy:
+        return ankle(patient)

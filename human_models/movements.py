@@ -89,12 +89,13 @@ def everyday(anatomy: Anatomy, random: np.random.Generator, start: Array, speed:
     strokes, pose, time, last = [], start, 0.15, -1
     for _ in range(20):
         goes_home = last > 0 and random.random() < 0.5
-        others = [k for k in range(1, len(postures)) if k != last]
-        last = 0 if goes_home else int(random.choice(others))
+        others = np.array([k for k in range(1, len(postures)) if k != last])
+        odds = 1 / (others + 2)
+        last = 0 if goes_home else int(random.choice(others, p=odds / odds.sum()))
         goal = postures[last] + 0.055 * span * random.standard_normal(len(span))
         goal = goal.clip(low + 0.06 * span, high - 0.08 * span)
         distance = np.abs((goal - pose) / span).max()
-        duration = (0.75 + 1.1 * distance) * random.lognormal(0, 0.18) / speed
+        duration = (0.7 + 1.05 * distance) * random.lognormal(0, 0.18) / speed
         starts = time + duration * random.uniform(0, 0.12, len(span))
         lengths = duration * random.uniform(0.82, 1.0, len(span))
         bow = 0.06 * distance * span * random.standard_normal(len(span))

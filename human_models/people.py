@@ -1,7 +1,6 @@
 """Where patients come from: the named ones, TOML files, and a seeded population."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -55,8 +54,10 @@ def load_patient(name_or_path: str | Path) -> Patient:
     table = read_toml(path, FORMAT)
     table.pop("format", None)
     if isinstance(table.get("patient"), dict):
-        table = merge(table, table["patient"])
-        del table["patient"]
+        inner = table.pop("patient")
+        if twice := sorted(inner.keys() & table.keys()):
+            raise InputError(f"{path}: '{twice[0]}' is both above and in [patient]; keep one")
+        table |= inner
     base = str(table.pop("extends", "healthy")).strip().lower()
     if base not in _NAMED:
         raise InputError(f"{path}: extends = '{base}' is no patient; {suggest(base, _NAMED)}")
@@ -75,7 +76,7 @@ def population(count: int, seed: int = 0, *, healthy: bool = False) -> list[Pati
         healthy: Give the same people without their impairments.
     """
     for name, value in (("count", count), ("seed", seed)):
-        if not isinstance(value, Integral) or value < 0:
+        if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"{name} = {value!r}: give a whole number, 0 or more")
     people = []
     for index in range(count):

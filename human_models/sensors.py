@@ -127,7 +127,7 @@ class Armband(Sensor):
         turn = np.log(trait(patient, place, 0.15)) + _slip(anatomy, patient, self.segment, place)
         for c in range(8):
             _wire(s, (slot, c), anatomy, patient, self.segment, float(turn) + c * np.pi / 4)
-        s["floor"][slot] *= 2.5
+        s["floor"][slot] *= 4
         s["hum"][slot] = 0
         s["artefact"][slot] *= 0.5
         s["kind"][slot], s["limit"][slot] = EMG, 128
@@ -138,7 +138,7 @@ class Armband(Sensor):
 
 def rotation(vector: Array) -> Array:
     """Return the matrix of a rotation vector, rad."""
-    angle = np.linalg.norm(vector)
+    angle = float(np.linalg.norm(vector))
     skew = np.cross(np.eye(3), vector / max(angle, 1e-12))
     return np.eye(3) + np.sin(angle) * skew + (1 - np.cos(angle)) * skew @ skew
 
@@ -148,13 +148,15 @@ class Imu(Sensor):
     """A nine-axis inertial unit, named `imu_<segment>`.
 
     It gives `accel.<segment>_x` (specific force), `gyro.<segment>_x` and `mag.<segment>_x`, and
-    likewise y and z. Its axes are the segment's, but for a few degrees of mounting error.
+    likewise y and z. Its axes are the segment's, but for a few degrees of mounting error. It
+    rides on the skin, which follows only a part of each joint's turn.
 
     Attributes:
         segment: "upper_arm", "forearm" (below the elbow), "wrist" or "foot".
         rate: Hz; 1000 divided by a whole number.
-        fused: Also give the device's own orientation, `quat.<segment>_w`, x, y and z, from its
-            frame to the limb's base frame. As on the Myo, its heading starts anywhere and drifts.
+        fused: Like the Myo, give the device's own orientation instead of the magnetic field:
+            `quat.<segment>_w`, x, y and z, from its frame to the limb's base frame. Its heading
+            starts anywhere and drifts.
     """
 
     segment: str = "forearm"
@@ -168,7 +170,8 @@ class Imu(Sensor):
         link, point, follows = anatomy.mounts[self.segment]
         random = _today(patient, f"imu {self.segment}")
         s["kind"][slot], s["link"][slot] = IMU, link
-        s["follows"][slot] = 1 - (1 - follows) * trait(patient, f"skin {self.segment}", 0.2)
+        lost = (1 - np.array(follows)) * trait(patient, f"skin {self.segment}", 0.2, len(follows))
+        s["follows"][slot, : len(follows)] = 1 - lost
         s["mount"][slot, :3] = rotation(np.radians([2, 2, 5]) * random.standard_normal(3)).T
         s["mount"][slot, 3] = point
         s["floor"][slot, :9] = np.repeat([0.02, 0.002, 4e-7], 3) * np.sqrt(self.rate / 50)
@@ -185,8 +188,8 @@ class Imu(Sensor):
         north /= np.linalg.norm(north)
         s["magnetic"] = _EARTH_FIELD * (np.cos(_DIP) * north + np.sin(_DIP) * down)
 
-        kinds = [("accel", "xyz", "m/s^2"), ("gyro", "xyz", "rad/s"), ("mag", "xyz", "T")]
-        kinds += [("quat", "wxyz", "1")] * self.fused
+        kinds = [("accel", "xyz", "m/s^2"), ("gyro", "xyz", "rad/s")]
+        kinds.append(("quat", "wxyz", "1") if self.fused else ("mag", "xyz", "T"))
         channels = tuple(f"{kind}.{self.segment}_{x}" for kind, axes, _ in kinds for x in axes)
         units = tuple(unit for _, axes, unit in kinds for _ in axes)
         return SensorSpec(f"imu_{self.segment}", channels, units, float(self.rate))

@@ -38,34 +38,34 @@ _JOINTS = (
 _LEG = (0.0063, 0.0007)
 
 _MUSCLES = (
-    Muscle("tibialis_anterior", 800, 98, 223, 0.95, {DORSI: (29, 40, 43), INV: (9, 16), ADD: (4,)},
-           ("shank", 25, 0.6), _LEG, spastic=0.1, source=0.6, coupled=-0.4, tremor=1),
-    Muscle("extensor_digitorum_longus", 560, 102, 345, 0.95,
+    Muscle("tibialis_anterior", 1000, 98, 223, 0.95, {DORSI: (29, 40, 43), INV: (9, 16), ADD: (4,)},
+           ("shank", 25, 0.6), _LEG, spastic=0.1, source=0.6, coupled=-0.1, tremor=1),
+    Muscle("extensor_digitorum_longus", 700, 102, 345, 0.95,
            {DORSI: (29, 37, 40), INV: (-13, -8), ADD: (-18,)},
-           ("shank", 60, 0.55), _LEG, source=0.4, coupled=-1, tremor=1),
+           ("shank", 60, 0.55), _LEG, source=0.4, coupled=-0.4, tremor=1),
     Muscle("soleus", 1900, 60, 250, 1.08, {DORSI: (-45, -47, -35), INV: (10, -5), ADD: (2,)},
-           ("shank", -140, 0.55), _LEG, spastic=1, coupled=0.2, tremor=-0.4),
+           ("shank", -140, 0.55), _LEG, spastic=0.6, coupled=0.08, tremor=-0.4),
     Muscle("gastrocnemius_medialis", 750, 70, 390, 0.98,
            {DORSI: (-43, -47, -38), INV: (9, -7), ADD: (7,)},
-           ("calf", -140, 0.6), _LEG, spastic=1, coupled=0.2, tremor=-0.4),
+           ("calf", -140, 0.6), _LEG, spastic=0.6, coupled=0.08, tremor=-0.4),
     Muscle("gastrocnemius_lateralis", 380, 74, 380, 0.98,
            {DORSI: (-44, -48, -38), INV: (12, -5), ADD: (-7,)},
-           ("calf", 140, 0.6), _LEG, spastic=1, coupled=0.2, tremor=-0.4),
+           ("calf", 140, 0.6), _LEG, spastic=0.6, coupled=0.08, tremor=-0.4),
     Muscle("flexor_digitorum_longus", 280, 45, 400, 1.1,
            {DORSI: (-15, -12, -7), INV: (19,), ADD: (20,)},
-           ("shank", -85, 0.55), _LEG, spastic=0.6, coupled=0.5, grips=0.5),
+           ("shank", -85, 0.55), _LEG, spastic=0.6, coupled=0.3, grips=0.5),
     Muscle("flexor_hallucis_longus", 280, 50, 380, 1.1,
            {DORSI: (-20, -17, -12), INV: (16,), ADD: (10,)},
-           ("shank", 165, 0.3), _LEG, spastic=0.6, coupled=0.5, grips=0.5),
-    Muscle("tibialis_posterior", 900, 42, 310, 1.1,
+           ("shank", 165, 0.3), _LEG, spastic=0.6, coupled=0.3, grips=0.5),
+    Muscle("tibialis_posterior", 750, 42, 310, 1.1,
            {DORSI: (-14, -12, -8), INV: (20, 20, 14), ADD: (16,)},
-           ("shank", -120, 0.15), _LEG, spastic=0.8, coupled=0.6),
+           ("shank", -120, 0.15), _LEG, spastic=0.8, coupled=0.4),
     Muscle("peroneus_longus", 800, 55, 345, 1.08,
            {DORSI: (-12, -10, -6), INV: (-28, -24), ADD: (-8,)},
-           ("shank", 100, 0.6), _LEG, coupled=-1),
+           ("shank", 100, 0.6), _LEG, coupled=-0.5),
     Muscle("peroneus_brevis", 420, 55, 161, 1.02,
            {DORSI: (-8, -5, -3), INV: (-30, -25), ADD: (-24,)},
-           ("shank", 115, 0.45), _LEG, coupled=-1),
+           ("shank", 115, 0.45), _LEG, coupled=-0.5),
 )
 # fmt: on
 
@@ -91,7 +91,9 @@ def ankle(patient: Patient) -> Anatomy:
         (foot.length, 0.36 * foot.length, 0.6 * height), (heel + foot.length / 2, 0, -0.7 * height)
     )
     centre = (heel + foot.centre, 0.0, -0.55 * height)
-    bone = 0.1 * foot.inertia[0]
+    # The muscles' own mass moves with the foot.
+    strength = relative_strength(patient, female=0.68)
+    bone = 0.1 * foot.inertia[0] + 4e-4 * strength
     girth = 0.055 * (patient.mass / 73 * 1.74 / patient.height) ** 0.5
     return Anatomy(
         name="ankle",
@@ -110,9 +112,9 @@ def ankle(patient: Patient) -> Anatomy:
         tip="ball",
         sites=_SITES,
         girths={"shank": 0.85 * girth, "calf": girth},
-        mounts={"foot": (2, (0.3 * foot.length, 0.0, -0.3 * height), 0.95)},
+        mounts={"foot": (2, (0.3 * foot.length, 0.0, -0.3 * height), (0.95, 0.95, 0.95))},
         postures=_POSTURES,
-        strength=relative_strength(patient, female=0.68),
-        habit=0.07,
-        habit_spread=0.7,
+        strength=strength,
+        habit=0.1,
+        variety=1.1,
     )

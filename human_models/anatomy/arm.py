@@ -53,7 +53,7 @@ _JOINTS = (
           rest=0, stiffness=0.25, damping=0.03, stops=(20, 20), shortening=70, scar=1.5),
 )
 
-_SHOULDER, _LIMB = (0.0182, 0.00168), (0.0112, 0.0015)
+_SHOULDER, _LIMB = (0.0182, 0.00168), (0.0118, 0.0016)
 
 _MUSCLES = (
     Muscle("deltoid_anterior", 1150, 190, 150, 1.18, {FLEX: (25, 42, 25), ABD: (8,), ROT: (4,)},
@@ -62,15 +62,17 @@ _MUSCLES = (
            ("shoulder", 85, 0.6), _SHOULDER, source=0.5),
     Muscle("deltoid_posterior", 800, 200, 150, 0.85, {FLEX: (-32, -28, -15), ABD: (8,), ROT: (-8,)},
            ("shoulder", 155, 0.6), _SHOULDER),
-    Muscle("pectoralis", 1250, 200, 150, 0.95, {ABD: (-30, -42, -40), FLEX: (18, 8, -12), ROT: (10,)},
+    Muscle("pectoralis", 1250, 200, 150, 0.95,
+           {ABD: (-30, -42, -40), FLEX: (18, 8, -12), ROT: (10,)},
            ("shoulder", -60, 0.6), _SHOULDER, spastic=0.5),
-    Muscle("latissimus", 1150, 300, 200, 0.8, {FLEX: (-20, -38, -30), ABD: (-25, -38, -42), ROT: (6,)},
+    Muscle("latissimus", 1150, 300, 200, 0.8,
+           {FLEX: (-20, -38, -30), ABD: (-25, -38, -42), ROT: (6,)},
            ("shoulder", -140, 0.6), _SHOULDER, spastic=0.2),
     Muscle("infraspinatus", 1550, 110, 150, 1.0, {ROT: (-16, -21, -16), ABD: (4,)},
            ("shoulder", 180, 0.2), _SHOULDER),
     Muscle("subscapularis", 1400, 110, 150, 1.0, {ROT: (16, 20, 14)},
            ("shoulder", -90, 0.1), _SHOULDER, spastic=0.3),
-    Muscle("biceps", 830, 124, 240, 1.25, {ELBOW: (9, 36, 49, 30), PRO: (-8, -13, -3), FLEX: (8,)},
+    Muscle("biceps", 830, 124, 240, 1.25, {ELBOW: (9, 36, 49, 30), PRO: (-8, -12, -3), FLEX: (8,)},
            ("upper_arm", 0, 0.6), _LIMB, spastic=1, coupled=1, tremor=0.6),
     Muscle("brachialis", 900, 86, 100, 1.15, {ELBOW: (14, 15, 23, 21)},
            ("upper_arm", 40, 0.3), _LIMB, spastic=1, coupled=1, tremor=0.6),
@@ -82,7 +84,7 @@ _MUSCLES = (
            ("upper_arm", -145, 0.6), _LIMB, spastic=0.3, coupled=-1, tremor=-0.7),
     Muscle("pronator", 720, 60, 120, 1.05, {PRO: (6, 11, 4), ELBOW: (3, 8, 8)},
            ("forearm", -55, 0.45), _LIMB, spastic=0.6, tremor=-0.5),
-    Muscle("supinator", 400, 50, 120, 1.0, {PRO: (-6, -8, -5)},
+    Muscle("supinator", 300, 50, 120, 1.0, {PRO: (-6, -8, -5)},
            ("forearm", 70, 0.2), _LIMB, coupled=0.3, tremor=0.5),
     Muscle("wrist_flexors", 300, 80, 240, 1.05, {ELBOW: (4, 8, 8), PRO: (4,)},
            ("forearm", -115, 0.6), _LIMB, spastic=0.8, coupled=1, tremor=0.8, grips=1),
@@ -106,15 +108,15 @@ _SITES = {
 }
 
 _POSTURES = (
-    (5, 10, 15, 70, 35),  # hand in the lap
-    (62, 8, 10, 25, 40),  # reach forward
-    (58, -18, 35, 30, 40),  # reach across
-    (45, 40, -15, 30, 30),  # reach to the side
-    (45, 15, 25, 125, 5),  # drink
-    (95, 35, 10, 120, -15),  # comb hair
-    (110, 15, 10, 30, 30),  # reach a shelf
-    (25, 12, 15, 75, 0),  # take a cup
-    (-15, 18, 30, 50, 10),  # pull up trousers
+    (8, 10, 15, 88, 30),  # hand on the table's edge
+    (48, 8, 10, 20, 35),  # reach forward
+    (35, 15, 25, 128, 5),  # drink
+    (45, -15, 30, 25, 35),  # reach across
+    (22, 12, 12, 50, 5),  # take a cup
+    (32, 35, -10, 28, 30),  # reach to the side
+    (80, 35, 10, 125, -10),  # comb hair
+    (-10, 15, 25, 30, 15),  # pull up trousers
+    (100, 15, 10, 30, 30),  # reach a shelf
 )
 
 
@@ -173,12 +175,12 @@ def arm(patient: Patient) -> Anatomy:
         sites=_SITES,
         girths={"shoulder": 1.3 * thick, "upper_arm": thick, "forearm": 1.15 * slim},
         mounts={
-            "upper_arm": (2, (thick, 0.0, mid_arm[2]), 0.83),
-            "forearm": (4, (slim, 0.0, -0.25 * fore.length), 0.45),
-            "wrist": (4, (0.7 * slim, 0.0, -0.95 * fore.length), 0.9),
+            "upper_arm": (2, (thick, 0.0, mid_arm[2]), (0.97, 0.97, 0.8, 1, 1)),
+            "forearm": (4, (slim, 0.0, -0.25 * fore.length), (1, 1, 1, 0.84, 0.45)),
+            "wrist": (4, (0.7 * slim, 0.0, -0.95 * fore.length), (1, 1, 1, 0.99, 0.9)),
         },
         postures=_POSTURES,
         strength=relative_strength(patient, female=0.45),
         habit=0.07,
-        habit_spread=0.35,
+        variety=0.35,
     )

@@ -5,7 +5,7 @@ anatomists give them. Links and landmarks are built per person, in SI units.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from human_models.patient import Patient
 
@@ -110,7 +110,7 @@ class Link:
     mass: float
     centre: Vector
     inertia: Vector
-    shapes: tuple[Shape, ...] = field(default=())
+    shapes: tuple[Shape, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -127,11 +127,11 @@ class Anatomy:
         sites: Bipolar electrode sites: the cross-section, and degrees around it.
         girths: Radius of each cross-section, m.
         mounts: Where an IMU can be strapped: a joint's index, a point in its child's frame (m),
-            and the share of that joint's turn which the skin follows.
-        postures: Everyday postures, degrees. The first is rest.
+            and the share of each joint's turn that the skin there follows.
+        postures: Everyday postures, degrees. The first is rest, and the earlier are commoner.
         strength: Joint torque relative to the reference man's.
         habit: Usual drive of muscles that join in an effort without being needed, over the effort.
-        habit_spread: Standard deviation of its logarithm between people.
+        variety: How much people differ in habits and in sharing work: the SD of a logarithm.
     """
 
     name: str
@@ -142,11 +142,11 @@ class Anatomy:
     tip: str
     sites: Mapping[str, tuple[str, float]]
     girths: Mapping[str, float]
-    mounts: Mapping[str, tuple[int, Vector, float]]
+    mounts: Mapping[str, tuple[int, Vector, tuple[float, ...]]]
     postures: tuple[tuple[float, ...], ...]
     strength: float
     habit: float
-    habit_spread: float
+    variety: float
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from robots.interface import Array
 # that the grades describe, in a stretch of the elbow through its range in one second.
 _GRADES = (0, 1, 1.5, 2, 3, 4)
 _REFLEX_ONSET = (1.0, 0.78, 0.62, 0.4, 0.2, 0.0)
-_REFLEX_GAIN = (0.0, 0.09, 0.11, 0.14, 0.2, 0.28)
+_REFLEX_GAIN = (0.0, 0.14, 0.14, 0.17, 0.24, 0.3)
 _REFLEX_TONIC = (0.0, 0.0, 0.05, 0.1, 0.2, 0.4)
 _STIFFENED = (0.0, 0.0, 0.0, 0.0, 0.1, 0.35)
 
@@ -91,7 +91,7 @@ def _fill_muscles(s: State, anatomy: Anatomy, patient: Patient) -> None:
     # Skin, and the distance to the end plates, differ a little each time electrodes are put on.
     day = patient.electrodes.day
     today = generator("skin", patient.individual, day).standard_normal(count) * (day != 0)
-    s["emg_size"][:count] = _FULL_EMG * trait(patient, "emg size", 0.3, count)
+    s["emg_size"][:count] = _FULL_EMG * trait(patient, "emg size", 0.35, count)
     s["emg_pitch"][:count] = trait(patient, "emg pitch", 0.08, count) * np.exp(0.03 * today)
     s["mains"] = patient.electrodes.mains * 1.0004  # The grid is never quite on its mark.
 
@@ -99,9 +99,11 @@ def _fill_muscles(s: State, anatomy: Anatomy, patient: Patient) -> None:
 def _fill_nerves(s: State, anatomy: Anatomy, patient: Patient) -> None:
     count, joints = len(anatomy.muscles), len(anatomy.joints)
     forces = np.array([muscle.force for muscle in anatomy.muscles])
-    s["readiness"][:count] = trait(patient, "sharing", 0.35, count) * np.sqrt(1000 / forces)
+    s["readiness"][:count] = trait(patient, "sharing", anatomy.variety, count) * np.sqrt(
+        1000 / forces
+    )
     crosses = np.array([[j.name in m.arms for j in anatomy.joints] for m in anatomy.muscles])
-    habit = trait(patient, "habit", anatomy.habit_spread, count, joints, 2)
+    habit = trait(patient, "habit", anatomy.variety, count, joints, 2)
     habit *= anatomy.habit * patient.cocontraction * np.where(crosses, 1.0, 0.3)[:, :, None]
     # However much the opposing muscles join in, they leave the effort at least half its strength.
     for j in range(joints):

@@ -1,7 +1,7 @@
 """Voluntary control: from an intention to the joint torques that the person wants.
 
 An internal model gives the torque for the planned movement. What the limb really did is felt
-only after the sensory delay; it corrects the plan, and teaches the person what load is on the limb.
+only after the sensory delay; it corrects the plan, and tells the person what load is on the limb.
 """
 
 import math
@@ -19,7 +19,10 @@ _STENCIL = 0.04
 _PAUSED_AFTER = 0.15
 _POSITION_GAIN, _SPEED_GAIN = 20.0, 5.5
 _LARGEST_ERROR = 0.6
-_ADAPTATION = 0.35
+_ADAPTATION, _PATIENCE = 0.35, 2.0
+"""Time constants of learning a load and of insisting on the target, s."""
+_CALM = 0.005
+"""The drive below which a spasm is over."""
 _MOVING = 0.01
 """Speed of the tip above which the exercise counts as moving, m/s."""
 
@@ -106,7 +109,8 @@ def intend(s: State, plan: Array) -> None:
     running = s.clock_age < _PAUSED_AFTER
     slot, felt = s.beats % HISTORY, (s.beats - s.delay) % HISTORY
     _read_plan(s, plan, running)
-    if s.adapt > 0.0 and s.beats > s.delay + _MUSCLE_LAG:
+    # Nobody takes their own spasm or sudden weakness for a load.
+    if s.adapt > 0.0 and s.beats > s.delay + _MUSCLE_LAG and s.spasm < _CALM:
         _feel_load(s)
     else:
         for j in range(s.joints):
@@ -124,7 +128,7 @@ def intend(s: State, plan: Array) -> None:
         s.correction[j] = calm * (calm * _POSITION_GAIN * error + _SPEED_GAIN * slip)
         s.correction[j] *= s.tracking[j]
         # Light segments are ruled by their tissue, not their inertia.
-        s.demand[j] = s.tracking[j] * calm * 3.0 * s.damping[j] * error
+        s.demand[j] = s.tracking[j] * calm * (5.0 * s.damping[j] + 0.6 * s.stiffness[j]) * error
     move(s, s.pose, s.still, s.correction, 0.0)
     needed_torque(s, s.feedback)
     move(s, s.pose, s.pace, s.hurry, 1.0)
@@ -135,11 +139,16 @@ def intend(s: State, plan: Array) -> None:
     for j in range(s.joints):
         # Nobody pushes into an end stop just because the limb already lies against it.
         angle = min(max(s.pose[j], s.lowest[j]), s.highest[j])
-        own = s.inertial[j] - tissue_torque(s, j, angle, s.pace[j]) + s.load[j]
+        # An error that lasts is corrected harder and harder, up to a point.
+        correction = s.demand[j] + s.feedback[j]
+        lasting = s.insist * correction * (1.0 - s.loss) * (s.spasm < _CALM)
+        s.insisting[j] += (lasting - s.insisting[j]) * BEAT / _PATIENCE
+        own = s.inertial[j] - tissue_torque(s, j, angle, s.pace[j]) - s.load[j] + s.insisting[j]
         push = s.pushing[j] * s.ceiling * s.capacity[j, 1 if s.pushing[j] > 0.0 else 0]
-        wanted = s.demand[j] + s.carrying[j] * own + s.feedback[j] + s.resisting[j] + push
+        wanted = correction + s.carrying[j] * own + s.resisting[j] + push
         most = 1.3 * s.ceiling
         s.demand[j] = min(max(wanted, -most * s.capacity[j, 0]), most * s.capacity[j, 1])
     share(s)
     for j in range(s.joints):
-        s.past_torque[slot, j] = s.demand[j] - s.give[j] * s.price[j] - s.shortfall[j]
+        ordered = s.demand[j] - s.give[j] * s.price[j] - s.shortfall[j]
+        s.past_torque[slot, j] = ordered * (1.0 - s.loss) / (1.0 - s.loss_known)

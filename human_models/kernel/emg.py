@@ -9,9 +9,9 @@ import math
 from human_models.kernel.noise import drift, normal, uniform
 from human_models.kernel.state import EMG_NOISE, SENSOR_NOISE, TICK, State, kernel
 
-_LOW_CORNER, _HIGH_CORNER = 36.0, 100.0
+_LOW_CORNER, _HIGH_CORNER = 31.0, 97.0
 _UNIT_GAIN = 3.5
-"""Makes the band-pass keep the RMS of white noise."""
+"""Makes the band-pass keep about the RMS of white noise."""
 _TISSUE = 0.3
 """Smoothing, per tick, of a source that is heard from afar."""
 
@@ -22,12 +22,13 @@ def tune(s: State) -> None:
     for m in range(s.muscles):
         drive = s.drive[m]
         # Fatigue slows conduction. Short fibres and large motor units raise the spectrum.
-        pitch = s.emg_pitch[m] * max(0.5, 1.0 - 0.65 * s.tired[m]) * (0.97 + 0.1 * drive)
+        pitch = s.emg_pitch[m] * max(0.5, 1.0 - 0.75 * s.tired[m]) * (0.97 + 0.1 * drive)
         pitch *= min(max(1.0 + 0.35 * (1.0 - s.fibre[m]), 0.8), 1.2)
         low, high = math.pi * TICK * pitch * _LOW_CORNER, math.pi * TICK * pitch * _HIGH_CORNER
         s.emg_low[m], s.emg_high[m] = low / (1.0 + low), high / (1.0 + high)
-        s.emg_density[m] = 0.15 + 0.6 * drive / (drive + 0.15)
-        size = s.emg_size[m] * drive * 1.05 * (drive + 0.25) / (drive + 0.12) / 1.17
+        s.emg_density[m] = 0.15 + 0.4 * drive / (drive + 0.15)
+        # Few motor units cancel each other less, so a low drive gives relatively more.
+        size = s.emg_size[m] * drive * 0.9 * (drive + 0.25) / (drive + 0.12)
         s.emg_level[m] = _UNIT_GAIN * size / math.sqrt(pitch * s.emg_density[m])
 
 

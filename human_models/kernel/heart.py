@@ -22,7 +22,7 @@ def pump(s: State) -> None:
     for m in range(s.muscles):
         squares += s.voluntary[m] ** 2
     trying = math.sqrt(squares / s.muscles) / max(s.ceiling, 0.1)
-    rise = 0.55 * (s.highest_rate - s.resting_rate) * trying / (trying + 0.25)
+    rise = 0.5 * (s.highest_rate - s.resting_rate) * trying / (trying + 0.25)
     s.fast_rise += (0.35 * rise - s.fast_rise) * BEAT / _FAST
     s.slow_rise += (0.65 * rise - s.slow_rise) * BEAT / _SLOW
     s.heart_rate = s.resting_rate + s.fast_rise + s.slow_rise
@@ -31,7 +31,7 @@ def pump(s: State) -> None:
     s.breath_phase += BEAT * (0.24 + 0.4 * used) * (1.0 + normal(s, HEART_NOISE))
     s.mayer_phase += BEAT * 0.1 * (1.0 + 4.0 * normal(s, HEART_NOISE))
     swing = 0.04 * math.sin(2.0 * math.pi * s.breath_phase) + 0.018 * s.beat_scatter
-    swing += 0.045 * math.sin(2.0 * math.pi * s.mayer_phase)
+    swing += 0.06 * math.sin(2.0 * math.pi * s.mayer_phase)
     s.heart_phase += BEAT * s.heart_rate * (1.0 + swing * math.exp(-3.5 * used))
     if s.heart_phase >= 1.0:
         s.heart_phase -= 1.0

@@ -57,17 +57,16 @@ def _read_orientation(s: State, i: int, period: float) -> None:
     )
     norm = math.copysign(math.sqrt(q[0] ** 2 + q[1] ** 2 + q[2] ** 2 + q[3] ** 2), q[0])
     for k in range(4):
-        s.samples[i, s.count[i], 9 + k] = q[k] / norm
+        s.samples[i, s.count[i], 6 + k] = q[k] / norm
 
 
 @kernel
 def read_imu(s: State, i: int) -> None:
-    """Take one sample of specific force, angular velocity and magnetic field."""
+    """Take one sample of specific force, angular velocity and field or orientation."""
     link, stream, period = s.link[i], SENSOR_NOISE + i, s.every[i] * TICK
     for j in range(s.joints):
-        # Skin follows only a part of the bone's turn about its own length.
-        follows = s.follows[i] if j == link else 1.0
-        if s.last_velocity[i, j] != s.last_velocity[i, j]:
+        follows = s.follows[i, j]
+        if math.isnan(s.last_velocity[i, j]):
             s.last_velocity[i, j] = s.velocity[j]
         s.pose[j], s.pace[j] = follows * s.position[j], follows * s.velocity[j]
         s.hurry[j] = follows * (s.velocity[j] - s.last_velocity[i, j]) / period
@@ -75,12 +74,13 @@ def read_imu(s: State, i: int) -> None:
     move(s, s.pose, s.pace, s.hurry, 1.0)
     force = point_acceleration(s, link, to_base(s, link, triple(s.mount[i, 3])))
     vectors = (force, triple(s.spin[link]), triple(s.magnetic))
-    for c in range(9):
+    fused = s.width[i] == 10
+    for c in range(6 if fused else 9):
         true = dot(to_base(s, link, triple(s.mount[i, c % 3])), vectors[c // 3])
         s.memory[i, c] = drift(s, stream, s.memory[i, c], period / _BIAS_MEMORY)
         # Flesh also shakes the sensor while the limb moves.
         noise = s.floor[i, c] * (1.0 + (s.skin_speed if c < 6 else 0.0)) * normal(s, stream)
         bias = s.bias[i, c] + s.artefact[i, c] * s.memory[i, c]
         s.samples[i, s.count[i], c] = s.scale[i, c] * true + bias + noise
-    if s.width[i] > 9:
+    if fused:
         _read_orientation(s, i, period)

@@ -85,11 +85,10 @@ def slacken(s: State) -> None:
     """Put every fibre where its passive force balances its tendon's."""
     for m in range(s.muscles):
         low, high = s.length[m] - 1.0, s.length[m]
-        for _ in range(30):
+        for _halving in range(30):
             s.fibre[m] = (low + high) / 2
-            if _tendon((s.length[m] - s.fibre[m]) / s.tendon_stretch[m])[0] > _passive_force(
-                s.fibre[m]
-            ):
+            pull, _ = _tendon((s.length[m] - s.fibre[m]) / s.tendon_stretch[m])
+            if pull > _passive_force(s.fibre[m]):
                 low = s.fibre[m]
             else:
                 high = s.fibre[m]

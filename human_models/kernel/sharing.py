@@ -4,6 +4,8 @@ The drives minimise a weighted sum of squares (Crowninshield and Brand 1981) abo
 habitual co-contraction. The problem is solved in its dual, which has one price for each joint.
 """
 
+import math
+
 from human_models.kernel.muscles import force_length, force_velocity
 from human_models.kernel.noise import drift
 from human_models.kernel.state import BEAT, MOTOR_NOISE, State, kernel
@@ -24,7 +26,7 @@ def gauge(s: State) -> None:
         for j in range(s.joints):
             speed -= s.moment_arm[m, j] * s.pace[j] / s.optimal_length[m]
         now = force_length(s.fibre[m]) * max(0.3, force_velocity(speed, s.activation[m]))
-        now *= s.max_force[m] * (1.0 - s.tired[m])
+        now *= s.max_force[m] * (1.0 - s.tired[m]) * (1.0 - s.loss_known)
         full = s.max_force[m] * force_length(s.length[m] - 0.9 * s.tendon_stretch[m])
         for j in range(s.joints):
             arm = s.moment_arm[m, j]
@@ -55,7 +57,8 @@ def _bound(s: State) -> None:
         steadying = s.bracing * (1.0 + 2.0 * s.grips[m]) + 0.3 * s.grips[m] * s.effort
         inhibition = 3.0 * max(0.0, -s.coupled[m]) * s.synergy_effort
         s.most[m] = s.ceiling / (1.0 + inhibition) ** 3
-        s.least[m] = min(s.most[m], mood * (TONE + habit + steadying))
+        shaking = abs(s.shaking[m]) * s.tremor_size / math.pi
+        s.least[m] = min(s.most[m], mood * (TONE + habit + steadying) + shaking)
         s.willing[m] = s.readiness[m] * mood
         for j in range(s.joints):
             s.give[j] += s.slack[j] * s.willing[m] * s.leverage[m, j] ** 2

@@ -67,12 +67,12 @@ STATE = np.dtype(
         *_fields("length fibre excitation activation tired tiring recovering", MUSCLES),
         # The intention, as set from Python, and as it has taken hold so far.
         *_fields("carry track push slack carrying tracking pushing resisting", JOINTS),
-        *_fields("resist brace adapt lag wander period onset bracing"),
+        *_fields("resist brace adapt insist lag wander period onset bracing"),
         *_fields("persists rests", kind="i8"),
         # Voluntary control.
         *_fields("delay", kind="i8"),
         *_fields("ceiling noise effort effort_drift"),
-        *_fields("target aim_drift aim_error load demand need", JOINTS),
+        *_fields("target aim_drift aim_error load insisting demand need", JOINTS),
         *_fields("pose pace hurry still correction inertial feedback", JOINTS),
         *_fields("past_position past_velocity past_target past_pace past_torque", HISTORY, JOINTS),
         # Sharing the work between muscles.
@@ -86,8 +86,8 @@ STATE = np.dtype(
         *_fields("main_joint", MUSCLES, kind="i8"),
         *_fields("main_sign spastic source coupled shaking drive", MUSCLES),
         *_fields("reflex_gain reflex_onset reflex_tonic synergy synergy_effort"),
-        *_fields("tremor tremor_frequency tremor_phase tremor_drift tremor_swell"),
-        *_fields("spasm spasm_level spasm_left loss loss_level"),
+        *_fields("tremor tremor_frequency tremor_phase tremor_drift tremor_swell tremor_size"),
+        *_fields("spasm spasm_level spasm_left loss loss_level loss_known"),
         # The heart.
         *_fields("resting_rate highest_rate fast_rise slow_rise heart_rate heart_phase"),
         *_fields("breath_phase mayer_phase beat_scatter"),
@@ -98,10 +98,10 @@ STATE = np.dtype(
         *_fields("mains skin_speed"),
         # Worn sensors. `memory` is each channel's slow state: artefact, bias or drift.
         *_fields("kind every width count link", SENSORS, kind="i8"),
-        *_fields("resolution limit unit follows heading", SENSORS),
+        *_fields("resolution limit unit heading", SENSORS),
         *_fields("mount", SENSORS, 4, 3),
         *_fields("magnetic", 3),
-        *_fields("last_velocity", SENSORS, JOINTS),
+        *_fields("follows last_velocity", SENSORS, JOINTS),
         *_fields("source_joint", SENSORS, CHANNELS, kind="i8"),
         *_fields("floor hum hum_phase artefact scale bias", SENSORS, CHANNELS),
         *_fields("memory memory_rate", SENSORS, CHANNELS),

@@ -1,8 +1,10 @@
 """One physics step of a limb: the only compiled function that Python calls."""
 
 import math
+import sys
 
 import numba
+from numba.core import event
 
 from human_models.kernel.control import intend
 from human_models.kernel.emg import fire, read_emg, tune
@@ -16,6 +18,7 @@ from human_models.kernel.state import (
     IMU,
     PULSE,
     ROWS,
+    STATE,
     TICK,
     TICKS_PER_BEAT,
     State,
@@ -78,8 +81,14 @@ def _sample(s: State) -> int:
     return outcome
 
 
-@numba.njit(cache=True, error_model="numpy")
-def advance(state: State, plan: Array, position: Array, velocity: Array, clock: float) -> int:
+# One signature for every caller, since each other one would take as long again to compile.
+_JOINT_VALUES = numba.types.Array(numba.float64, 1, "A", readonly=True)
+_SIGNATURE = numba.int64(
+    numba.from_dtype(STATE)[::1], numba.float64[:, ::1], _JOINT_VALUES, _JOINT_VALUES, numba.float64
+)
+
+
+def _advance(state: State, plan: Array, position: Array, velocity: Array, clock: float) -> int:
     """Advance the limb in `state[0]` by one step, and leave the joint torques there."""
     s = state[0]
     n = s.joints
@@ -108,3 +117,21 @@ def advance(state: State, plan: Array, position: Array, velocity: Array, clock: 
     for m in range(s.muscles):
         s.truth[4 * n + m] = s.activation[m]
     return outcome
+
+
+class _Notice(event.Listener):
+    """Tells someone at a terminal why the first run takes a while."""
+
+    told = False
+
+    def on_start(self, _: object) -> None:
+        if not self.told and sys.stderr is not None and sys.stderr.isatty():
+            print("Compiling the synthetic patient, once: up to a minute.", file=sys.stderr)
+        self.told = True
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+with event.install_listener("numba:compile", _Notice()):
+    advance = numba.njit(_SIGNATURE, cache=True, error_model="numpy")(_advance)
