@@ -105,6 +105,9 @@ class Controller(ABC):
     def step(self, observation: Observation) -> Command:
         """Return this cycle's command. It is not called while the run is paused or stopped."""
 
+    def resume(self) -> None:  # noqa: B027 - most laws need not know
+        """Be told, before the next step, that cycles were missed in a pause."""
+
     def retune(self, settings: Settings) -> None:
         """Take new `tunable` values between two steps. Extend it if `__init__` copies them."""
         self.settings = settings

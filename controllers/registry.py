@@ -11,6 +11,9 @@ BUILTIN = {
     "ankle-still": "controllers.ankle.servo:AnkleServo",
     "ankle-triggered": "controllers.ankle.therapy:TriggeredController",
     "excitation": "controllers.excitation:ExcitationController",
+    "exo-active": "controllers.following.active:ActiveController",
+    "exo-follow": "controllers.following.follow:FollowController",
+    "exo-guide": "controllers.following.guide:GuideController",
     "region": "controllers.region:RegionController",
 }
 

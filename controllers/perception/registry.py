@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from controllers.perception.decoder import Decoder
 
 KINDS = {
+    "ms-lstm": "controllers.perception.kinds.ms_lstm.decoder:MsLstm",
     "ar-svm": "controllers.perception.kinds.ar_svm:ArSvm",
     "pso-svm": "controllers.perception.kinds.pso_svm.decoder:PsoSvm",
     "lstm-kf": "controllers.perception.kinds.lstm_kf.decoder:LstmKf",

@@ -45,6 +45,7 @@ class Session:
         self.supervisor = Supervisor(
             task, controller.mode, rig.scenario.safety, rig.zones, self._log
         )
+        self._missed = False
         self.cycles = 0
         self.events: list[dict[str, Any]] = []
 
@@ -90,6 +91,8 @@ class Session:
             )
             wanted = supervisor.ask(self._step_controller, timed)
             self.cycles += wanted is not None
+        else:
+            self._missed = self.cycles > 0
         sent = supervisor.command(wanted)
         if sent is None:
             robot.halt()
@@ -130,6 +133,9 @@ class Session:
     def _step_controller(self, observation: Observation) -> Command:
         if self._perception is not None:
             observation.decoded = self._perception.results()
+        if self._missed:
+            self._missed = False
+            self._controller.resume()
         command = self._controller.step(observation)
         telemetry = list(map(float, self._controller.telemetry()))
         if len(telemetry) != len(self._telemetry):

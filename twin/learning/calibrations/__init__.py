@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from human_models import Trial
 
 CALIBRATIONS = {
+    "ms-lstm": "twin.learning.calibrations.following:FollowingCalibration",
     "ar-svm": "twin.learning.calibrations.ankle:AnkleCalibration",
     "pso-svm": "twin.learning.calibrations.arm:ArmCalibration",
     "lstm-kf": "twin.learning.calibrations.arm:ArmCalibration",

@@ -71,7 +71,7 @@ class ExoRig(Rig):
 
     def __init__(self, scenario: ExoScenario) -> None:
         super().__init__(scenario)
-        strapped, free = self._arms()
+        strapped, free = self.arms()
         self.seat = seat = Seat(scenario, strapped)
         self.zones = seat.zones()
         sensed, loads = free or strapped, seat.cuff_loads()
@@ -126,7 +126,7 @@ class ExoRig(Rig):
     def scene(self) -> Scene:
         """Return the patient in the robot, and the free arm if there is one."""
         layout, seat, wearer = self.scenario.layout, self.seat, self.scenario.sensors.on
-        strapped, free = self._arms()
+        strapped, free = self.arms()
         self.instruct(strapped, free)
         cuffs = tuple(
             Cuff(
@@ -167,7 +167,8 @@ class ExoRig(Rig):
         series = [Series(f"robot_angle.{n}", n.replace("_", " "), 180 / np.pi) for n in ARM_ANGLES]
         return [series_panel(run, "The robot's pose", "deg", series)]
 
-    def _arms(self) -> tuple[Arm, Arm | None]:
+    def arms(self) -> tuple[Arm, Arm | None]:
+        """Return the strapped arm and any free one, fresh and wearing their sensors."""
         scenario = self.scenario
         patient, wearer = scenario.patient, scenario.sensors.on
         people = [patient]

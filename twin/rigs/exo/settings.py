@@ -21,7 +21,7 @@ class Layout(Settings):
     """The patient's shoulder from the robot's: forward, outward and up, m. Simulation only."""
     traction: float = Field(default=0.0, ge=0, le=0.03)
     """How far the traction slide draws the cuffs away from the shoulder, m."""
-    cuff_stiffness: float = Field(default=1500.0, ge=300, le=10000)
+    cuff_stiffness: float = Field(default=3000.0, ge=300, le=10000)
     """Stiffness of each cuff with the flesh under it, N/m. Assumed."""
     cuff_damping: float = Field(default=40.0, ge=0, le=150)
     """Its damping, N s/m. Assumed."""

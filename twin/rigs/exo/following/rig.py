@@ -1,18 +1,23 @@
 """The rig of bilateral, lead and active exercise."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controllers.following.guide import ExerciseTask
 from human_models import Arm, Follow
 from robots.interface import Array
 from twin.recording.run import Run
 from twin.rigs.exo.following.exercise import Exercise, plan
+from twin.rigs.exo.following.measures import ANGLES, arm_channels, measure
 from twin.rigs.exo.rig import ExoRig
 from twin.rigs.exo.settings import ExoScenario
 
 if TYPE_CHECKING:
-    pass
+    from twin.report.panels import Panel
+
+_WAYS = ("forward", "left", "up")
 
 
 class FollowingScenario(ExoScenario):
@@ -29,12 +34,24 @@ class FollowingRig(ExoRig):
     """
 
     Scenario = FollowingScenario
+    derived_units: Mapping[str, str] = {
+        **ExoRig.derived_units,
+        **{f"grip_force.{axis}": "N" for axis in "xyz"},
+    }
     scenario: FollowingScenario
 
     def __init__(self, scenario: FollowingScenario) -> None:
         super().__init__(scenario)
         random = np.random.default_rng([scenario.seed, 2])
         self.plan = plan(scenario.exercise, self.task.start_pose, random)
+        positions = self.task.arm.joints(self.plan.poses)
+
+        def prescribed(clock: float) -> Array:
+            row, share = divmod(clock % self.plan.times[-1] / self.plan.times[1], 1)
+            before, after = positions.take([int(row), int(row) + 1], axis=0, mode="clip")
+            return before + share * (after - before)
+
+        self.task = ExerciseTask(**vars(self.task), prescribed=prescribed)
 
     def check(self) -> None:
         """Also refuse an exercise that the robot cannot follow."""
@@ -56,4 +73,26 @@ class FollowingRig(ExoRig):
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return the thesis's measures."""
-        return {}
+        return measure(run, self.plan, self.task.sensed_in_robot)
+
+    def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
+        """Also compute the patient's force on the grip, in the base frame."""
+        force = np.column_stack([block[f"force.{axis}"] for axis in "xyz"])
+        turned = np.einsum("kij,kj->ik", tool_rotations, force)
+        return [*super().derive(block, tool_rotations), *turned]
+
+    def panels(self, run: Run) -> Sequence["Panel"]:
+        """Return each angle of the leading arm beside the robot's, and the force on the grip."""
+        from twin.report.panels import Series, series_panel
+
+        measured, true = arm_channels(run, self.task.sensed_in_robot)
+        panels = []
+        for i, name in enumerate(ANGLES):
+            lines = {"arm, measured": measured[i : i + 1], "arm, true": true[i : i + 1]}
+            lines["robot"] = [f"robot_angle.{name}"]
+            series = [
+                Series(c, label, 180 / np.pi) for label, found in lines.items() for c in found
+            ]
+            panels.append(series_panel(run, name.replace("_", " ").capitalize(), "deg", series))
+        grip = [Series(f"grip_force.{x}", way) for x, way in zip("xyz", _WAYS, strict=True)]
+        return [*panels, series_panel(run, "Force on the grip", "N", grip)]

@@ -1,0 +1,181 @@
+"""Active exercise: the robot gives way to the arm in it, and runs ahead where that is safe.
+
+Following the strapped arm's angles alone, as the thesis does, closes a loop with nothing to anchor
+it: the arm's sag in the cuffs, or a degree of sensor error, is followed for ever. So the force
+sensors decide whether and which way to move, and the prediction only adds to that.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+from numba import njit
+from pydantic import Field
+
+from controllers.exoskeleton import ExoTask
+from controllers.following.sensing import ArmSensing
+from robots import Command, InputError, Mode, Observation
+from robots.arm_map import ARM_ANGLES
+from robots.interface import Array
+
+_SLACK_POSE = np.radians([0.0, 0.0, 0.0, 70.0, 0.0])  # where relaxed tissue pulls nowhere
+_TAKE_OVER_TIME = 4.0  # s in which the robot takes on the weight that the patient was carrying
+_TARE_TIME = 0.2  # s
+_TOP_SPEED = 0.5  # of a joint's
+_SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
+_NUDGE = 1e-3  # rad or s
+_POSITION, _SPEED, _ASSIST = range(3)
+
+
+class ActiveController(ArmSensing):
+    """Carries the arm's weight and follows its push. With `predictor = "none"`, by force alone."""
+
+    class Settings(ArmSensing.Settings):
+        """Active exercise. Rotation and elbow take 40 % of damping and threshold."""
+
+        damping: float = Field(default=6.0, ge=0.5, le=100)
+        """Torque that it takes to move the shoulder by force alone, N m s/rad."""
+        smoothing: float = Field(default=0.1, ge=0.01, le=2)
+        """Virtual inertia over damping, s."""
+        threshold: float = Field(default=1.0, ge=0.1, le=20)
+        """Torque at the shoulder below which the robot stays still, N m."""
+        assist: float = Field(default=0.8, ge=0, le=0.95)
+        """Share of the predicted speed that is added while the patient pushes the same way."""
+        support: float = Field(default=1.0, ge=0, le=1.5)
+        """The weight that is carried, relative to the tables' for this patient's arm."""
+        tissue: float = Field(default=1.0, ge=0, le=5)
+        """Stiffness of the relaxed joints, which is not taken for a push, N m/rad."""
+
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "damping": (3.0, 20.0),
+        "threshold": (0.6, 3.0),
+        "assist": (0.0, 0.9),
+    }
+    settings: Settings
+
+    def __init__(self, task: ExoTask, settings: Settings) -> None:
+        if not task.sensed_in_robot:
+            raise InputError(
+                f"controller.type = '{settings.type}' follows the arm in the robot; set "
+                'sensors.on = "strapped_arm"'
+            )
+        super().__init__(task, settings)
+        pairs = zip(task.arm.names, task.arm.indices, strict=True)
+        moved = {name: joint for name, joint in pairs if name != ARM_ANGLES[4]}
+        self._joints = np.array(list(moved.values()))
+        self._shares = np.array([0.4 if n.endswith(("rotation", "elbow")) else 1.0 for n in moved])
+        self.signals = {**self.signals, **{f"push.{name}": "N m" for name in moved}}
+        self._cuffs = [("wrench", task.model.description.tool)]
+        self._cuffs += [(strap.sensor, strap.link) for strap in task.straps]
+        spec = task.spec
+        self._limits = np.array([spec.lower, spec.upper, _TOP_SPEED * spec.max_speed])
+        self._limits = self._limits.take(self._joints, axis=1)
+        self._state = np.zeros((3, len(moved)))
+        self._state[_POSITION] = task.start[self._joints]
+        self._push, self._tare, self._load, self._heading = np.zeros((4, len(moved)))
+        self._maps: list[Array] = []
+        self._renewed, self._began, self._carried = -math.inf, math.inf, 0.0
+        self._waiting = True
+        self._advance(task.start)  # compiles it
+
+    def step(self, observation: Observation) -> Command:
+        """Move with the patient's push, or stay still while a sensor is lost."""
+        time, position, known = observation.time, observation.position, self.sense(observation)
+        if time - self._renewed > self.step_time - 1e-6:
+            self._renew(observation)
+        torque = self._load.copy()
+        for (sensor, _), to_joints in zip(self._cuffs, self._maps, strict=True):
+            torque += observation.sensors[sensor].samples[0] @ to_joints
+        if known is None:
+            if time < self._began:
+                self._tare += (torque - self._tare) / (_TARE_TIME * self.task.spec.rate)
+            elif not self._waiting:
+                self._state[_POSITION] = position[self._joints]
+            self._state[_SPEED:], self._waiting = 0.0, True
+        else:
+            if time < self._began:
+                self._begin(time)
+            self._waiting = False
+            own = self._carried * max(0.0, 1 - (time - self._began) / _TAKE_OVER_TIME)
+            self._push = torque - self._tare - own * self._load
+            self._advance(position)
+        command = self.task.start.copy()
+        command[self._joints] = self._state[_POSITION]
+        return Command(Mode.POSITION, command)
+
+    def resume(self) -> None:
+        """Start again from wherever the robot was held."""
+        super().resume()
+        self._waiting, self._renewed = False, -math.inf
+
+    def telemetry(self) -> Sequence[float]:
+        """Return the arm's angles and speeds, and the torques that count as a push."""
+        return [*super().telemetry(), *self._push.tolist()]
+
+    def _begin(self, time: float) -> None:
+        """Split what the sensors read at rest into weight that the patient holds, and an offset."""
+        load = self._load
+        self._carried = min(max(float(self._tare @ load / (load @ load + 1e-9)), 0.0), 1.5)
+        self._tare, self._began = self._tare - self._carried * load, time
+
+    def _renew(self, observation: Observation) -> None:
+        """Update what changes slowly: the geometry, the relaxed arm's load and the prediction."""
+        task, position, settings = self.task, observation.position, self.settings
+        self._renewed, self._maps = observation.time, []
+        for _, link in self._cuffs:
+            rotation, jacobian = task.model.link_motion(position, link)
+            halves = jacobian.take(self._joints, axis=1).reshape(2, 3, -1)
+            self._maps.append((rotation.T @ halves).reshape(6, -1))
+        nudged = (
+            position + _NUDGE * np.eye(len(position) + 1, len(position), -1)[[0, *self._joints + 1]]
+        )
+        poses = task.arm.pose(nudged)
+        slopes = (poses[1:] - poses[0]) / _NUDGE
+        tissue = settings.tissue * slopes @ (poses[0] - _SLACK_POSE)
+        self._load = settings.support * task.arm_gravity(position)[self._joints] + tissue
+        prediction = self.predicted(observation)
+        if prediction is None:
+            self._heading = np.zeros(len(self._joints))
+        else:
+            turns = slopes[:, :4]
+            damped = turns @ turns.T + 1e-2 * np.eye(len(turns))
+            self._heading = np.linalg.solve(damped, turns @ prediction[2])
+
+    def _advance(self, position: Array) -> None:
+        settings = self.settings
+        _admit(
+            self._state,
+            self._push / self._shares,
+            self._heading,
+            position.take(self._joints),
+            self._limits,
+            (settings.damping, settings.smoothing, settings.threshold, settings.assist),
+            1 / self.task.spec.rate,
+            self.lag + _SLIP,
+        )
+
+
+@njit(cache=True)
+def _admit(
+    state: Array,
+    push: Array,
+    heading: Array,
+    position: Array,
+    limits: Array,
+    gains: tuple[float, float, float, float],
+    period: float,
+    lead: float,
+) -> None:
+    """Advance the commanded positions, their speeds and the assisting speeds by one cycle."""
+    damping, smoothing, threshold, assist = gains
+    for j in range(len(push)):
+        excess = push[j] - min(max(push[j], -threshold), threshold)
+        state[_SPEED, j] += (excess / damping - state[_SPEED, j]) * period / (smoothing + period)
+        state[_ASSIST, j] += (assist * heading[j] - state[_ASSIST, j]) * period / (0.1 + period)
+        most = state[_SPEED, j] * 6.0
+        added = min(max(state[_ASSIST, j], min(most, 0.0)), max(most, 0.0))
+        top = limits[2, j]
+        moved = state[_POSITION, j] + period * min(max(state[_SPEED, j] + added, -top), top)
+        moved = min(max(moved, position[j] - lead * top), position[j] + lead * top)
+        state[_POSITION, j] = min(max(moved, limits[0, j]), limits[1, j])

@@ -1,0 +1,110 @@
+"""What the following controllers share: the arm's angles now, and where they are heading."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from controllers.base import Controller
+from controllers.exoskeleton import ExoTask
+from controllers.perception import Feed, load_model
+from controllers.perception.armbands.tracker import LOST_AFTER, SIGNALS, ArmTracker, Bands
+from controllers.perception.model import ModelName
+from robots import InputError, Mode, Observation
+from robots.interface import Array
+
+REFERENCE_STEP = 0.05
+"""Time from one reference to the next without a predictor, s. A model states its own."""
+
+_LATENCY = 0.01  # s
+_TIMEOUT = 0.1  # s
+_TRUST_TIME = 0.3  # s after a gap, in which a prediction may still rest on what came before
+_FURTHEST = 0.8  # rad; no prediction may lead the arm by more
+_UNKNOWN = [math.nan] * len(SIGNALS)
+
+Predictor = Literal[
+    "ms-lstm", "ms-lstm-merged", "lstm", "svr", "knn", "ridge", "constant-velocity", "hold", "none"
+]
+
+
+class ArmSensing(Controller):
+    """A controller that measures an arm with armbands, and may predict it.
+
+    Attributes:
+        measured: The arm's four angles (rad) and their speeds in this cycle, (8,). None during
+            the held pose, and whenever a sensor is lost.
+        step_time: Time from one reference to the next, s.
+        lag: Time by which the robot would trail the arm without a prediction, s.
+    """
+
+    class Settings(Controller.Settings):
+        """Following an arm by its armbands."""
+
+        predictor: Predictor = "ms-lstm"
+        """ms-lstm, one of its baselines (such as ridge or svr), or none."""
+        model: ModelName = "exo-motion"
+        """The predictor's model: a shipped one, or a folder from `twin train ms-lstm`."""
+        bands: Bands = Bands()
+
+    mode = Mode.POSITION
+    needs = ExoTask
+    signals = SIGNALS
+    task: ExoTask
+    settings: Settings
+
+    def __init__(self, task: ExoTask, settings: Settings) -> None:
+        super().__init__(task, settings)
+        sensors = task.spec.sensors
+        self._tracker = ArmTracker(sensors, task.sensed_side, task.start_pose, settings.bands)
+        self.measured: Array | None = None
+        self.step_time, waiting = REFERENCE_STEP, 0.0
+        self._trusted_from = math.inf
+        if settings.predictor != "none":
+            model = load_model(settings.model, "ms-lstm")
+            targets, angles = [target.name for target in model.targets], list(SIGNALS)[:4]
+            if not set(angles) <= set(targets):
+                raise InputError(
+                    f"the model '{model.name}' predicts {', '.join(targets)}, and the robot needs "
+                    f"{', '.join(angles)}; train one on the trials of `twin collect ms-lstm`"
+                )
+            self._ahead = np.array([targets.index(name) for name in angles])
+            self._now, self._horizon = self._ahead + len(targets), model.settings.horizon
+            self.feeds = {"motion": Feed(model, _LATENCY, _TIMEOUT, settings.predictor)}
+            self.step_time, waiting = model.settings.step, _LATENCY
+        robot, period = task.model.description, 1 / task.spec.rate
+        self.lag = robot.drive_lag + robot.command_delay + waiting + self.step_time - period / 2
+
+    def sense(self, observation: Observation) -> Array | None:
+        """Update `measured`, and return it."""
+        self.measured = self._tracker.update(observation.time, observation.sensors)
+        # The supervisor allows a radio link some time to come back. The robot waits meanwhile.
+        if max(reading.age for reading in observation.sensors.values()) > LOST_AFTER:
+            self.measured = None
+        if self.measured is None:
+            self._trusted_from = observation.time + _TRUST_TIME
+        return self.measured
+
+    def predicted(self, observation: Observation) -> tuple[int, Array, Array] | None:
+        """Return a prediction's number, the angles it starts from and their mean speeds, if any."""
+        result = observation.decoded.get("motion")
+        if result is None or observation.time < self._trusted_from:
+            return None
+        now = result.values[self._now]
+        change = (result.values[self._ahead] - now).clip(-_FURTHEST, _FURTHEST)
+        return result.number, now, change / self._horizon
+
+    def joints(self, angles: Array) -> Array:
+        """Return the joint positions (..., n) for the four angles (..., 4), rad."""
+        pose = np.empty((*angles.shape[:-1], 5))
+        pose[..., :4], pose[..., 4] = angles, self.task.start_pose[4]
+        return self.task.arm.joints(pose)
+
+    def resume(self) -> None:
+        """Distrust the bands for a moment."""
+        self._tracker.interrupt()
+
+    def telemetry(self) -> Sequence[float]:
+        """Return the arm's angles and their speeds."""
+        return _UNKNOWN if self.measured is None else self.measured.tolist()
