@@ -7,6 +7,7 @@ from robots.errors import InputError, suggest
 from robots.settings import import_class
 
 BUILTIN = {
+    "aan": "controllers.aan:AssistAsNeeded",
     "ankle-active": "controllers.ankle.therapy:ActiveController",
     "ankle-still": "controllers.ankle.servo:AnkleServo",
     "ankle-triggered": "controllers.ankle.therapy:TriggeredController",

@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -27,8 +28,8 @@ SHIPPED = Path(__file__).parent / "models"
 RATE_TOLERANCE = 0.01
 """Sampling rates that differ by no more than this share are the same."""
 
-NAMES_MODEL = "names a model"
-ModelName = Annotated[str, Field(min_length=1), NAMES_MODEL]
+_NAMES_MODEL = "names a model"
+ModelName = Annotated[str, Field(min_length=1), _NAMES_MODEL]
 """A controller's setting that names a shipped model, or a folder relative to the scenario."""
 
 _WEIGHTS = "weights.npz"
@@ -128,6 +129,25 @@ class Model:
 def shipped_models() -> dict[str, Path]:
     """Return the folder of each model that comes with the package, by name."""
     return {card.parent.name: card.parent for card in sorted(SHIPPED.glob(f"*/{CARD}"))}
+
+
+def describe_shipped() -> dict[str, str]:
+    """Return each shipped model's kind and purpose, by name."""
+    cards = {name: json.loads((at / CARD).read_bytes()) for name, at in shipped_models().items()}
+    return {name: f"{card['kind']}: {card['training']['about']}" for name, card in cards.items()}
+
+
+def locate_models(schema: type[Settings], table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a table of settings whose `ModelName` folders, relative to `folder`, are absolute."""
+    found = dict(table)
+    for key, value in table.items():
+        setting = schema.model_fields.get(key)
+        if setting and _NAMES_MODEL in setting.metadata and isinstance(value, str | Path):
+            found[key] = str(value)
+            with suppress(OSError, RuntimeError, ValueError):  # `load_model` words the error
+                if value and value not in shipped_models():
+                    found[key] = str((folder / Path(value).expanduser()).resolve(strict=True))
+    return found
 
 
 def load_model(source: str | Path, *kinds: str) -> Model:

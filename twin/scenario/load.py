@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers import Controller
+from controllers.perception.model import locate_models
 from controllers.registry import find_controller
 from human_models import PATIENTS, Patient, load_patient
 from robots.description import locate_urdf, read_description
@@ -188,5 +189,7 @@ def _with_controller(
     if found is not None and "preset" in own:
         outdated = found.Settings.presets.get(str(own["preset"]), {})
         inherited = {key: value for key, value in inherited.items() if key not in outdated}
+    if found is not None:
+        own = locate_models(found.Settings, own, folder)
     table["controller"] = inherited
     return layer | {"controller": own}, found

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @app.command("list")
 def list_builtin(as_json: JsonOption = False) -> None:
     """List what is built in."""
+    from controllers.perception.model import describe_shipped
     from controllers.registry import BUILTIN
     from human_models import PATIENTS
     from robots.description import builtin_robots
@@ -31,6 +32,7 @@ def list_builtin(as_json: JsonOption = False) -> None:
     found = {
         "scenarios": {name: read_toml(path, FORMAT)["notes"] for name, path in scenarios},
         "patients": {name: _traits(patient) for name, patient in PATIENTS.items()},
+        "models": describe_shipped(),
         "controllers": dict(BUILTIN),
         "robots": dict.fromkeys(builtin_robots(), ""),
     }

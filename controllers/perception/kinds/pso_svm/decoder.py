@@ -20,8 +20,9 @@ class PsoSvm(Decoder):
     """Tells all classes apart, and those within each group.
 
     A result holds each class's probability among all, then its probability within its group,
-    and last 1 if the EMG is believable, or 0 if a channel is far quieter or louder than it ever
-    was in training. Each group is a method too, scored on its own classes only.
+    then the channels' summed RMS, and last 1 if the EMG is believable, or 0 if a channel is far
+    quieter or louder than it ever was in training. Each group is a method too, scored on its own
+    classes only.
     """
 
     Settings = PsoSvmSettings  # type: ignore[assignment]
@@ -77,4 +78,5 @@ class PsoSvm(Decoder):
         believable = (filtered >= weights["levels.low"] / _MARGIN) & (
             unfiltered <= weights["levels.high"] * _MARGIN
         )
-        return np.concatenate([first, sum(groups, np.zeros_like(first)), [believable.all()]])
+        within = sum(groups, np.zeros_like(first))
+        return np.concatenate([first, within, [filtered.sum(), believable.all()]])
