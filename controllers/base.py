@@ -112,6 +112,10 @@ class Controller(ABC):
         """Take new `tunable` values between two steps. Extend it if `__init__` copies them."""
         self.settings = settings
 
+    def cue(self, clock: float) -> float:
+        """Return the time in the exercise to show the patient, s. One that sets a pace warps it."""
+        return clock
+
     def telemetry(self) -> Sequence[float]:
         """Return the values of `signals` after the last step."""
         return ()

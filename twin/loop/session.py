@@ -1,5 +1,6 @@
 """The loop: read, step the controller, supervise, write, record."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -40,6 +41,7 @@ class Session:
         self._total = max(1, round(rig.scenario.duration * self._rate))
         self._inbox: deque[Request | Fault] = deque()
         self._telemetry: Sequence[float] = [float("nan")] * len(controller.signals)
+        self._ahead = 0.0  # s by which the patient's cue leads the exercise's clock
         # The robot's own spec counts: a lab file may narrow the limits.
         task = replace(rig.task, spec=robot.spec)
         self.supervisor = Supervisor(
@@ -98,7 +100,7 @@ class Session:
             robot.halt()
         else:
             robot.write(sent)
-        robot.cue(self.clock)
+        robot.cue(self.clock + self._ahead)
 
         numbers = self._telemetry
         if perception is not None:
@@ -141,6 +143,10 @@ class Session:
         if len(telemetry) != len(self._telemetry):
             raise ValueError("telemetry must return one number for each of signals")
         self._telemetry = telemetry
+        ahead = self._controller.cue(observation.time) - observation.time
+        if not math.isfinite(ahead):
+            raise ValueError("cue must return a finite time")
+        self._ahead = ahead
         return command
 
     def _log(self, kind: str, fault: Fault | None) -> None:
