@@ -13,6 +13,8 @@ KINDS = {
     "ar-svm": "controllers.perception.kinds.ar_svm:ArSvm",
     "pso-svm": "controllers.perception.kinds.pso_svm.decoder:PsoSvm",
     "lstm-kf": "controllers.perception.kinds.lstm_kf.decoder:LstmKf",
+    "intensity-dnn": "controllers.perception.kinds.intensity_dnn:IntensityDnn",
+    "nmf-elm": "controllers.perception.kinds.nmf_elm.decoder:NmfElm",
 }
 
 

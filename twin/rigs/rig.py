@@ -24,6 +24,8 @@ _RIGS = {
     "ankle": "twin.rigs.ankle.rig:AnkleRig",
     "arm": "twin.rigs.arm.rig:ArmRig",
     "exo-following": "twin.rigs.exo.following.rig:FollowingRig",
+    "exo-intensity": "twin.rigs.exo.intensity.rig:IntensityRig",
+    "exo-mirror": "twin.rigs.exo.mirror.rig:MirrorRig",
 }
 
 

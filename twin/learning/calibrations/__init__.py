@@ -18,6 +18,8 @@ CALIBRATIONS = {
     "ar-svm": "twin.learning.calibrations.ankle:AnkleCalibration",
     "pso-svm": "twin.learning.calibrations.arm:ArmCalibration",
     "lstm-kf": "twin.learning.calibrations.arm:ArmCalibration",
+    "intensity-dnn": "twin.learning.calibrations.intensity:IntensityCalibration",
+    "nmf-elm": "twin.learning.calibrations.mirror:MirrorCalibration",
 }
 
 
