@@ -174,6 +174,28 @@ def read_trajectory(path: str | Path, joints: Sequence[str]) -> tuple[Array, Arr
                 f"'angle.{joint} [deg]'"
             )
         columns.append(channel)
+    return _aligned(path, columns)
+
+
+def read_movement(path: str | Path, kinds: Sequence[str]) -> tuple[list[str], Array, Array]:
+    """Read a taught movement whose joints are not known beforehand.
+
+    Returns:
+        The names of the channels of the first of `kinds` that has angles, and then what
+        `read_trajectory` returns for them.
+    """
+    channels = read_channels(path, Options(strict=False))
+    for kind in kinds:
+        found = [c for name, c in channels.items() if name.startswith(f"{kind}.")]
+        if any(channel.unit == "rad" for channel in found):
+            for channel in found:
+                if channel.unit not in ("rad", "m"):
+                    raise InputError(f"{path}: {channel.name} has no unit; add [deg] or [rad]")
+            return [c.name.partition(".")[2] for c in found], *_aligned(path, found)
+    raise InputError(f"{path} holds no angles; title its columns like 'angle.elbow [deg]'")
+
+
+def _aligned(path: str | Path, columns: Sequence[Channel]) -> tuple[Array, Array]:
     times = max((channel.times for channel in columns), key=len)
     for channel in columns:
         if not np.array_equal(channel.times, times):

@@ -54,7 +54,7 @@ def load_scenario(
             raise InputError("'extends' cannot be overridden; write it in the scenario's file")
         layer = _with_robot(table, _with_patient(table, layer, home), home)
         layer, kind = _with_controller(table, layer, home, kind)
-        table = merge(table, layer)
+        table = merge(table, _with_files(layer, home))
     if kind is None:
         raise InputError(f'{source}: controller.type is missing; add it, or extends = "arm-region"')
     scenario = _validate(table, kind.Settings)
@@ -167,6 +167,17 @@ def _with_robot(table: dict[str, Any], layer: dict[str, Any], folder: Path) -> d
         table.pop("robot", None)
         own = merge(read_description(str(base), folder), own)
     return layer | {"robot": own}
+
+
+def _with_files(layer: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make the `file` of a rig's table independent of the folder that it was written in."""
+    return layer | {
+        key: {**table, "file": str(folder / table["file"])}
+        for key, table in layer.items()
+        if key != "controller"
+        and isinstance(table, Mapping)
+        and isinstance(table.get("file"), str | Path)
+    }
 
 
 def _with_controller(
