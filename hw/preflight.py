@@ -152,7 +152,6 @@ def _weigh(robot: HardwareRobot, position: Array) -> None:
         _refuse(
             [fault.detail for fault in seen[-1].faults]
             + [f"{spec.joints[i]} gave way under its load" for i in np.flatnonzero(moved)]
-            + ["the drives fell silent"] * (seen[-1].age > _OLDEST)
         )
         robot.write(command)
     if not robot.switch_off():

@@ -38,6 +38,7 @@ _HALTING = frozenset(
     (
         Cause.DRIVE_FAULT,
         Cause.BUS_FAULT,
+        Cause.STALE_JOINTS,
         Cause.DEADLINE_MISS,
         Cause.EMERGENCY_STOP,
         Cause.NON_FINITE,
@@ -63,6 +64,7 @@ class HardwareRobot(Robot):
         mechanics: Mechanics | None = None,
         faults: Iterable[Injection] = (),
         clock: Clock | None = None,
+        max_joint_age: float = 0.02,
     ) -> None:
         """Check that a lab can carry a run.
 
@@ -73,9 +75,12 @@ class HardwareRobot(Robot):
             mechanics: For the checks before enabling, and the weight on force sensors.
             faults: Faults to inject. Those of devices are left to the emulator.
             clock: Time; by default the real one, or the emulator's if the lab file says so.
+            max_joint_age: A drive that is silent for longer halts the robot, s. At least three
+                cycles count.
         """
         self.lab, self.spec = lab.fit(spec)
         self.mode = mode
+        self._max_age = max(max_joint_age, 3 / spec.rate)
         self.mechanics = mechanics or Mechanics()
         for sensor in spec.sensors:
             check_table(self.lab.sensors[sensor.name], sensor, self.mechanics)
@@ -157,7 +162,9 @@ class HardwareRobot(Robot):
             if pacer.run >= self.lab.file.checks.max_missed_cycles and not self._halted:
                 self._report(Cause.DEADLINE_MISS, f"the host missed {pacer.run} deadlines in a row")
         idle = not (self._running or self._live)
-        until = self.clock.now() + (_IDLE_PATIENCE if idle else _ANSWER_SHARE * pacer.period)
+        # After a stall of the host's own, one slow answer must not count as a long silence.
+        patience = self._max_age / 2 if pacer.run else _ANSWER_SHARE * pacer.period
+        until = self.clock.now() + (_IDLE_PATIENCE if idle else patience)
         for driver in drivers:
             attempt(driver, driver.request)
         requests: list[Request] = []
@@ -176,10 +183,13 @@ class HardwareRobot(Robot):
             for sensor in self.spec.sensors:
                 newest = math.ceil((sensor.rate or 1) * pacer.period)
                 sensors[sensor.name].samples = sensors[sensor.name].samples[-newest:]
-        faults = (*self.devices.faults(), *self._faults.values())
+        age = now - float(stamps.min())
+        if self._live and age > self._max_age:
+            silent = ", ".join(np.array(self.spec.joints)[now - stamps > self._max_age])
+            self._report(Cause.STALE_JOINTS, f"no reading from {silent} for {age:.3f} s")
+        faults = (*self._faults.values(), *self.devices.faults())
         if self._live and any(fault.cause in _HALTING for fault in faults):
             self.halt()
-        age = now - float(stamps.min())
         time, torque = pacer.time if self._running else 0.0, torque * self._scale
         return Observation(
             time, position, self._velocity, torque, age, sensors, faults, tuple(requests)
@@ -201,7 +211,6 @@ class HardwareRobot(Robot):
             raise InputError(f"this run was checked for {self.mode} commands, not {command.mode}")
         # A full collection takes many cycles, and the recorder's thread would hold the
         # interpreter for 5 ms at a time.
-        gc.collect()
         gc.freeze()
         self._exit.callback(gc.unfreeze)
         self._exit.callback(sys.setswitchinterval, sys.getswitchinterval())

@@ -187,3 +187,15 @@ def test_lost_emg_is_stood_in_for_so_that_its_rate_holds(make_bench):
     seen = servo(bench.running(), 0.2)
     assert sum(len(o.sensors["emg"].samples) for o in seen) == 200
     assert max(o.sensors["emg"].age for o in seen) == pytest.approx(0.02, abs=0.005)
+
+
+def test_a_drive_that_answers_but_hears_no_targets_is_found(make_bench):
+    robot = make_bench({"kind": "lost_commands", "at": 0, "target": "a"}).running()
+    robot.cue(0.0)
+    faults = []
+    for _ in range(28):
+        robot.write(Command(Mode.TORQUE, LOAD + np.array([2.0, 0, 0])))
+        faults.append(robot.read().faults)
+    assert not any(faults[:25])
+    assert faults[-1][0].cause is Cause.DRIVE_FAULT
+    assert "a (node 1) has been 10% of its rated torque off" in faults[-1][0].detail

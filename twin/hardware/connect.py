@@ -17,7 +17,13 @@ def connect(rig: Rig, lab: Lab, confirm: Confirm, clock: Clock | None = None) ->
     scenario = rig.scenario
     understudy = build_controller(rig)
     robot = HardwareRobot(
-        lab, rig.task.spec, understudy.mode, mechanics(rig), scenario.faults, clock
+        lab,
+        rig.task.spec,
+        understudy.mode,
+        mechanics(rig),
+        scenario.faults,
+        clock,
+        scenario.safety.max_joint_age,
     )
     notes = "".join(
         f"\nWARNING: the scenario injects {fault.kind} at {fault.at:g} s"

@@ -1,5 +1,6 @@
 """A scenario's robot and patient, played as devices for a host in another process."""
 
+import gc
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -66,6 +67,7 @@ def emulate(
             devices.renew(rig.plant)
 
         try:
+            gc.freeze()  # Or a full collection would now and then silence every device at once.
             tell(f"Ready: {lab_file}. Ctrl-C ends the emulator.")
             (server.serve if server else serve_real_time)(devices, trial_over, stop)
         finally:

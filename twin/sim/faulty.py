@@ -12,11 +12,11 @@ from twin.sim.robot import SimRobot
 
 _REPORTED = {
     "drive_fault": (Cause.DRIVE_FAULT, "the drive of {} reports an overcurrent"),
-    "drive_reboot": (Cause.DRIVE_FAULT, "the drive of {} rebooted"),
     "saturated_sensor": (Cause.SENSOR_FAULT, "{} is saturated"),
     "unplugged": (Cause.SENSOR_FAULT, "{} was unplugged"),
     "emergency_stop": (Cause.EMERGENCY_STOP, "the emergency stop is pressed"),
 }
+_SILENCING = ("silent_drive", "drive_reboot", "unplugged")
 
 
 class FaultySimRobot(SimRobot):
@@ -52,7 +52,7 @@ class FaultySimRobot(SimRobot):
         lost = schedule.active("lost_frames")
         self._cut_off = np.array(
             [
-                bool(schedule.active("silent_drive", joint) or schedule.active("unplugged", joint))
+                any(schedule.active(kind, joint) for kind in _SILENCING)
                 or bool(lost and self._random.random() < lost.amount)
                 for joint in self.spec.joints
             ]

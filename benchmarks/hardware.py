@@ -1,0 +1,104 @@
+"""`arm-region` on the real drivers against the emulators: timing, and likeness to the simulator."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import Row, publish
+from twin.hardware.emulate import LockStep
+from twin.loop.runner import execute
+from twin.recording.run import Run
+from twin.scenario.load import load_scenario
+
+DURATION = 60.0
+PERIOD_MS = 4.0
+PATIENTS = ("healthy", "flaccid", "spastic")
+
+
+def real_time(scenario: str, folder: Path, duration: float = DURATION) -> dict[str, Any]:
+    """Run `twin emulate` and `twin run --backend hw` as a user would, and return the summary."""
+    twin = [sys.executable, "-m", "twin"]
+    emulate = [*twin, "emulate", scenario, "--lab-out", "lab.toml"]
+    run = [*twin, "run", scenario, "--backend", "hw", "--lab", "lab.toml", "--yes", "--json"]
+    with subprocess.Popen(emulate, cwd=folder, stdout=subprocess.PIPE) as emulator:
+        try:
+            assert emulator.stdout is not None
+            emulator.stdout.readline()
+            done = subprocess.run(
+                [*run, "--duration", str(duration)], cwd=folder, capture_output=True, text=True
+            )
+        finally:
+            emulator.terminate()
+    if not done.stdout:
+        reason = " ".join(done.stderr.rpartition("twin: ")[2].split())
+        return {"status": "refused", "stop_reason": reason, "duration_s": 0.0, "metrics": {}}
+    return json.loads(done.stdout)
+
+
+def timing_rows(folder: Path) -> list[Row]:
+    """Time one trial in real time."""
+    summary = real_time("arm-region", folder)
+    metrics, completed = summary["metrics"], summary["status"] == "completed"
+    outcome = f"{summary['status']}, {summary['duration_s']:.1f} s"
+    outcome += "" if completed else f": {summary['stop_reason']}"
+    rows = [Row("Trial in real time at 250 Hz", outcome, "completes 60 s", completed, "timing")]
+    if metrics:
+        p50, p99 = metrics["cycle_p50_ms"], metrics["cycle_p99_ms"]
+        misses = f"{metrics['deadline_misses']} of {round(summary['duration_s'] * 250)}"
+        rows += [
+            Row("Cycle, median (ms)", f"{p50:.2f}", data="timing"),
+            Row("Cycle, 99th percentile (ms)", f"{p99:.2f}", "period 4", p99 < PERIOD_MS, "timing"),
+            Row("Deadlines missed", misses, data="timing"),
+            Row("Frames lost or late", str(metrics["lost_frames"]), data="timing"),
+        ]
+    return rows
+
+
+def _hand(run: Run) -> np.ndarray:
+    return np.column_stack([run[f"tool.{axis}"] for axis in "xyz"])
+
+
+def likeness_rows(folder: Path) -> list[Row]:
+    """Compare the hand's path in lock-step with the simulator's."""
+    rows, cost = [], []
+    for patient in PATIENTS:
+        scenario = load_scenario("arm-region", {"patient": patient, "duration": DURATION})
+        sim = execute(scenario, folder / f"{patient}-sim")
+        began = time.process_time()
+        with LockStep() as bench:
+            wired = execute(scenario, folder / f"{patient}-hw", connect=bench.connect)
+        ours, theirs = _hand(wired), _hand(sim)
+        cost.append((time.process_time() - began) / len(ours) * 1e3)
+        what = f"Hand path in lock-step against the simulator, {patient} (mm RMS)"
+        if ours.shape != theirs.shape:
+            rows.append(Row(what, f"stopped by {wired.summary['stop_reason']}", "at most 2", False))
+            continue
+        rms = 1e3 * float(np.sqrt(np.mean(np.sum((ours - theirs) ** 2, axis=1))))
+        rows.append(Row(what, f"{rms:.2f}", "at most 2", rms <= 2))
+    what = "Processor time a cycle, host and emulator together (ms)"
+    return [*rows, Row(what, f"{np.median(cost):.2f}", data="timing")]
+
+
+def main() -> None:
+    """Measure and publish."""
+    with tempfile.TemporaryDirectory() as folder:
+        rows = timing_rows(Path(folder)) + likeness_rows(Path(folder))
+    publish(
+        "hardware",
+        "Hardware backend, against emulators",
+        "`arm-region` for 60 s on the real drivers: seven CiA 402 drives over slcan, a Net F/T over "
+        "UDP and a serial board, all emulated in a second process, at ordinary priority. A cycle "
+        "runs from its deadline until the loop is ready for the next, and includes the wait for "
+        "the drives' answers. The paths are compared with the same scenario and seed.",
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main()
