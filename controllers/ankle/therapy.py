@@ -52,9 +52,9 @@ class TriggeredController(AnkleServo):
         """An ar-svm model: a shipped one, or the folder of one trained on this person."""
         preset: Literal["default", "published"] = "default"
         """The decoder's features: AR coefficients with amplitudes, or as published without."""
-        confidence: float = Field(default=0.6, ge=0, lt=1)
-        """Probability from which the decoder counts as sure."""
-        confirm_time: float = Field(default=0.08, ge=0, le=2)
+        confidence: float = Field(default=0.45, ge=0, lt=1)
+        """Probability from which the decoder counts as sure. The SVM's margins lie near 0.67."""
+        confirm_time: float = Field(default=0.16, ge=0, le=2)
         """How long it must stay sure of a motion before the robot starts, s."""
         max_dwell: float = Field(default=2.0, ge=0, le=60)
         """Longest wait at the end of a path for the person to relax, s."""
@@ -84,7 +84,7 @@ class TriggeredController(AnkleServo):
         }
         self._axes = [np.zeros(3), *(direction(motion) @ task.pivot.axes for motion in MOTIONS)]
         self._phase, self._motion, self._in_phase = Phase.WAIT, 0, 0.0
-        self._armed = self._decoding = False
+        self._decoding = False
         self._number = -1
         self._levels = [0.0] * (1 + len(MOTIONS))
         self._tare = np.full(3, np.nan)
@@ -149,10 +149,8 @@ class TriggeredController(AnkleServo):
         phase, confirmed = self._phase, self._trigger.confirmed
         self._in_phase += self.period
         if phase is Phase.WAIT:
-            # Only an attempt that begins from rest counts: a lasting cramp starts nothing.
-            self._armed |= confirmed == 0
-            if self._armed and confirmed > 0:
-                self._armed, self._motion = False, confirmed
+            self._motion = self._trigger.start()
+            if self._motion:
                 self._enter(Phase.OUT)
         elif phase is Phase.OUT:
             # A foot that holds the plate back is not pressed for ever.

@@ -15,7 +15,7 @@ class Trigger:
     """Believes a motion once the decoder has been sure of it for a while.
 
     Attributes:
-        columns: Where the decoder's results hold rest, and then each of `MOTIONS`.
+        columns: Where the decoder's results hold each number that it knows.
         recognised: What the last result says: 0 for rest, a motion's number, or `UNSURE`.
         confirmed: The same, once it has lasted.
     """
@@ -32,7 +32,7 @@ class Trigger:
         self.columns = {number: column for column, number in enumerate(self._numbers)}
         self._confidence = confidence
         self._needed = 1 + math.ceil(time / model.settings.step - 1e-6)
-        self._streak = 0
+        self._streak, self._armed = 0, False
         self.recognised = self.confirmed = UNSURE
 
     def see(self, result: Array | None) -> None:
@@ -44,3 +44,14 @@ class Trigger:
         self._streak = self._streak + 1 if number == self.recognised else 1
         self.recognised = number
         self.confirmed = number if self._streak >= self._needed else UNSURE
+
+    def start(self) -> int:
+        """Return the number of the motion to start, or 0. Ask only while the robot waits.
+
+        Only an attempt that begins from rest counts, so a lasting cramp starts nothing.
+        """
+        self._armed |= self.confirmed == 0
+        if self._armed and self.confirmed > 0:
+            self._armed = False
+            return self.confirmed
+        return 0

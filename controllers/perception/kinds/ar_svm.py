@@ -47,11 +47,11 @@ class ArSvm(Decoder):
         """Order of the autoregressive model."""
         mains: float = Field(default=50.0, ge=0, le=65)
         """Mains frequency to filter out, Hz; 0 for none."""
-        c: float = Field(default=3.0, gt=0, le=1e6)
+        c: float = Field(default=10.0, gt=0, le=1e6)
         """The SVM's penalty on errors."""
-        width: float = Field(default=1.0, gt=0, le=100)
+        width: float = Field(default=1.5, gt=0, le=100)
         """The kernel's sigma, over the square root of the number of features."""
-        ar_weight: float = Field(default=0.3, ge=0, le=10)
+        ar_weight: float = Field(default=0.6, ge=0, le=10)
         """Weight of the coefficients beside the amplitudes. They are the noisier."""
 
     baselines: ClassVar[tuple[str, ...]] = ("published", "lda")
