@@ -52,6 +52,8 @@ def load_patient(name_or_path: str | Path) -> Patient:
             f"no patient '{text}' (give a name or a TOML file); {suggest(text, PATIENTS)}"
         )
     table = read_toml(path, FORMAT)
+    if not table:
+        raise InputError(f"{path} holds no settings; add some, or name a built-in patient")
     table.pop("format", None)
     if isinstance(table.get("patient"), dict):
         inner = table.pop("patient")

@@ -71,6 +71,7 @@ def test_a_file_may_be_a_scenarios_table_saved_on_windows(tmp_path):
         ("mass = 70\n[patient]\nmass = 80", "both"),
         ('events = [{time = 3, kind = "protocol"}]', r"events\[0\].*needs the new one"),
         ('events = [{time = 3, kind = "spasm", protocol = "AT"}]', "has no protocol"),
+        ("", "holds no settings"),
         ("height = ", "not valid TOML"),
     ],
 )
