@@ -4,6 +4,7 @@ Those modules import what they need inside each command, so that `twin --help` s
 """
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -13,6 +14,9 @@ from twin.cli.shared import BAD_INPUT, STOPPED, app
 
 def main() -> None:
     """Run the command line, turning our errors into one message and an exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # TOML and JSON are UTF-8, whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}")
     try:
