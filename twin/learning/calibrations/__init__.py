@@ -47,7 +47,7 @@ class Recipe:
     Attributes:
         kind: The model's kind.
         about: One line for `twin list`.
-        people: How many synthetic people it learns from.
+        people: How many synthetic people it learns from, or which of the named patients.
         seed: Which population they come from. Benchmarks must draw from another.
         collect: What `twin collect --set` would be given.
         train: What `twin train --set` would be given.
@@ -55,7 +55,7 @@ class Recipe:
 
     kind: str
     about: str
-    people: int
+    people: int | tuple[str, ...]
     seed: int
     collect: Mapping[str, Any] = field(default_factory=dict)
     train: Mapping[str, Any] = field(default_factory=dict)

@@ -44,11 +44,12 @@ class AnkleCalibration(Calibration):
     shipped: ClassVar[Mapping[str, Recipe]] = {
         "ankle-motion": Recipe(
             "ar-svm",
-            "Six motions of the ankle and rest, from four muscles of the lower leg",
-            people=30,
+            "Six motions of the ankle and rest, for the named patients; anyone else calibrates",
+            # People share the work so differently that one model for all starts the wrong motion
+            # half of the time. The flaccid patient has no attempt to learn from.
+            people=("healthy", "weak", "spastic", "fatiguing", "tremor"),
             seed=901,
-            collect={"trials": 3, "duration": 1.0},
-            train={"split": "person"},
+            collect={"trials": 8, "duration": 1.5},
         )
     }
     settings: Settings

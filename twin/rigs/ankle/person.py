@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from controllers.ankle.task import MOTIONS
+from controllers.ankle.task import MOTIONS, direction
 from human_models import Ankle, Electrodes, Patient, Push, Relax
 from robots import InputError
 from robots.interface import Array
-from twin.rigs.ankle.settings import AnkleScenario, Exercise
+from twin.rigs.ankle.settings import AnkleScenario, Exercise, PathSettings
 from twin.sim.scene import Prop
 
 SITES = ("soleus", "tibialis_anterior", "flexor_digitorum_longus", "gastrocnemius_medialis")
@@ -55,6 +55,16 @@ def asked(exercise: Exercise, clock: Array) -> Array:
     numbers = np.array([1 + MOTIONS.index(motion) for motion in exercise.motions] or [0])
     turn, since = np.divmod(clock - exercise.first, exercise.period)
     return numbers[turn.astype(int) % len(numbers)] * ((turn >= 0) & (since < exercise.attempt))
+
+
+def prescribed(exercise: Exercise, path: PathSettings, clock: float) -> Array:
+    """Return the angles (3,) of a foot that goes out and back on cue at the path's speed, rad."""
+    turn, since = divmod(clock - exercise.first, exercise.period)
+    if turn < 0 or not exercise.motions:
+        return np.zeros(3)
+    motion = exercise.motions[int(turn) % len(exercise.motions)]
+    reach = min(getattr(path, motion), path.speed * exercise.period / 2)
+    return direction(motion) * max(0.0, reach - abs(path.speed * since - reach))
 
 
 def props(patient: Patient, ankle: Array) -> tuple[Prop, ...]:

@@ -127,8 +127,8 @@ class AnkleRig(Rig):
         return Scene(limb, base, np.zeros(3), (cuff,), (), props, eye, focus)
 
     def limb_pose(self, clock: float) -> Array:
-        """Return the level foot: when it leaves that is the patient's choice, not the clock's."""
-        return np.zeros(3)
+        """Return the ankle's angles (3,) if each motion asked for were played on cue."""
+        return person.prescribed(self.scenario.exercise, self.scenario.path, clock)
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute the plate's angles, and the motion that the person was asked for."""

@@ -18,17 +18,20 @@ from twin.safety.supervisor import State
 if TYPE_CHECKING:
     from twin.rigs.ankle.rig import AnkleRig
 
+_THERAPY = ("motion.phase", "motion.played", "activity.level", "path.speed")
+_SPARSE = 10  # cycles from one pose of the prescription to the next
 _LATE = 0.5  # s after an attempt's end in which a start still answers it
 
 
 def metrics(rig: "AnkleRig", run: Run) -> dict[str, float]:
     """Return what the recording allows: a controller of one's own may lack the signals."""
-    found = {}
+    found = {
+        "leg_error_mm": 1e3 * mean(_leg_errors(rig, run)),
+        "max_leg_error_mm": 1e3 * peak(_leg_errors(rig, run)),
+        "muscle_activity_level": math.nan,
+    }
     errors = [f"error.{leg}" for leg in rig.task.spec.joints]
-    if all(name in run for name in errors):
-        found["leg_error_mm"] = 1e3 * mean(map(np.abs, while_running(run, *errors)))
-        found["max_leg_error_mm"] = 1e3 * peak(map(np.abs, while_running(run, *errors)))
-    if not all(name in run for name in ("motion.phase", "motion.played", "activity.level")):
+    if not all(name in run for name in (*_THERAPY, *errors)):
         return found
     # Waiting would flatter the legs.
     moving = 1e3 * mean(map(np.abs, _during(run, (Phase.OUT, Phase.BACK), *errors)))
@@ -50,6 +53,17 @@ def starts(run: Run) -> list[tuple[float, int]]:
         found += [(t, int(number)) for t, number in block[(np.diff(played) > 0)].tolist()]
         before = played[-1]
     return found
+
+
+def _leg_errors(rig: "AnkleRig", run: Run) -> Iterator[Array]:
+    """Yield the legs' distances from the controller's targets, or else the prescription's, m."""
+    task, legs = rig.task, rig.task.spec.joints
+    if all(f"error.{leg}" in run for leg in legs):
+        yield from map(np.abs, while_running(run, *(f"error.{leg}" for leg in legs)))
+        return
+    for block in while_running(run, "clock.exercise", *(f"position.{leg}" for leg in legs)):
+        for row in block[::_SPARSE]:
+            yield np.abs(task.model.inverse(*task.pivot.pose(rig.limb_pose(row[0]))) - row[1:])
 
 
 def _during(run: Run, phases: tuple[Phase, ...], *channels: str) -> Iterator[Array]:
