@@ -141,6 +141,7 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
                 session.step()
         fault, window = session.supervisor.fault, self._window.view()
         metrics = self._rig.metrics(window) | common_metrics(window)
+        del metrics["chatter_pct"]  # it must last longer than the window to count
         info = {
             # A metric that needs more than the window is left out, as NaN equals nothing.
             "metrics": {name: float(v) for name, v in metrics.items() if math.isfinite(v)},
@@ -152,7 +153,7 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
         reward = 0.0 if terminated else self._reward(metrics)
         return self._observe(session, window), reward, terminated, truncated, info
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         """Return a picture (320, 480, 3) of the robot and the patient."""
         if self.render_mode is None:
             return None

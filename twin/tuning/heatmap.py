@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from twin.batch import Outcome
 from twin.recording.run import REPORT
@@ -42,6 +43,16 @@ def mark(outcomes: Sequence[Outcome]) -> str:
     return "chatter" if any(o.chatters for o in outcomes) else ""
 
 
+def plain_log_ticks(axes: Axes) -> None:
+    """Label logarithmic axes with plain numbers, as a page typesets no mathematics."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1,) if high > 50 * low else (1, 3)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+
+
 def write_report(sweep: Sweep, chosen: Sequence[str] = ()) -> Path:
     """Write the heat maps as a picture, and a page with them and every run."""
     metrics = shown_metrics(sweep, chosen) or ["no metric"]
@@ -62,9 +73,9 @@ def write_report(sweep: Sweep, chosen: Sequence[str] = ()) -> Path:
         figure.legend(handles=legend, loc="outside lower center", ncols=3, title=note)
         figure.savefig(sweep.folder / PICTURE)
         figure.set_layout_engine("none")  # laid out once is enough
-    page.text("A stopped run's figures cover the time before its stop, and get no colour.", "note")
 
     page.heading("Runs")
+    page.text("A stopped run's figures cover only the time before its stop.", "note")
     page.table(
         [*sweep.grid, "ending", *metrics, ""],
         (
@@ -81,26 +92,26 @@ def _draw(axes: Axes, sweep: Sweep, keys: Sequence[str], metric: str) -> None:
     for cell, outcome in zip(sweep.cells, sweep.outcomes, strict=True):
         row = up.index(cell[keys[1]]) if len(keys) > 1 else 0
         groups[row, across.index(cell[keys[0]])].append(outcome)
-    values = np.empty((len(up), len(across)))
-    coloured = np.full_like(values, np.nan)
+    values = np.full((len(up), len(across)), np.nan)
     for at, group in groups.items():
-        values[at] = np.fmax.reduce([outcome.metric(metric) for outcome in group])
+        # A run that was cut short would flatter the cell.
         if mark(group) in ("", "chatter"):
-            coloured[at] = values[at]
+            values[at] = np.fmax.reduce([outcome.metric(metric) for outcome in group])
 
-    finite = coloured[np.isfinite(coloured)]
+    finite = values[np.isfinite(values)]
     wide = finite.size and finite.max() > 20 * finite.min() > 0
     norm = LogNorm() if wide else Normalize()
-    image = axes.imshow(coloured, "Blues", norm, aspect="auto", origin="lower", alpha=0.75)
+    image = axes.imshow(values, "Blues", norm, aspect="auto", origin="lower", alpha=0.75)
     if finite.size:
-        axes.figure.colorbar(image, ax=axes, pad=0.02)
+        plain_log_ticks(axes.figure.colorbar(image, ax=axes, pad=0.02).ax)
     for (row, column), group in groups.items():
         if kind := mark(group):
             corner = (column - 0.48, row - 0.47)
             axes.add_patch(Rectangle(corner, 0.96, 0.94, fill=False, lw=1.5, **_MARKS[kind]))  # type: ignore[arg-type]
-        if max(values.shape) <= _MAX_LABELLED and np.isfinite(values[row, column]):
+        if max(values.shape) <= _MAX_LABELLED:
             box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
-            text = f"{values[row, column]:.3g}"
+            ending = next((o.verdict for o in group if o.status != "completed"), "")
+            text = ending.replace("_", "\n") or f"{values[row, column]:.3g}"
             axes.text(
                 column, row, text, ha="center", va="center", size=8, bbox=box, in_layout=False
             )

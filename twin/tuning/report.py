@@ -12,6 +12,7 @@ from twin.recording.metrics import CHATTER_PCT
 from twin.recording.run import REPORT
 from twin.report.page import Page
 from twin.tuning import summary
+from twin.tuning.heatmap import plain_log_ticks
 from twin.tuning.objective import term_metrics
 from twin.tuning.search import SCREENED, Trial
 from twin.tuning.tables import label
@@ -91,7 +92,7 @@ def _before_and_after(page: Page, result: Result) -> None:
                 for dx, outcome in zip(spread, column.outcomes, strict=True):
                     style = ("o", _COLUMNS[name]) if outcome.safe else ("x", _RED)
                     axes.plot(x + dx, abs(outcome.metric(metric)), style[0], c=style[1], ms=4)
-            axes.set_xticks(range(len(result.columns)), list(result.columns))
+            axes.set_xticks(range(len(result.columns)), list(result.columns), size=7.5)
             axes.set(title=term, ylabel=metric)
             axes.grid(False, axis="x")
     page.text("A dot is a patient; a cross, a run that stopped or chattered.", "note")
@@ -110,8 +111,10 @@ def _search(page: Page, result: Result) -> None:
         ]
         _scatter(space, result, trials, points)
         space.set(title="values tried", xlabel=first.key, ylabel=second.key if second else "trial")
-        space.set_xscale("log" if first.logarithmic else "linear")
-        space.set_yscale("log" if second and second.logarithmic else "linear")
+        if first.logarithmic:
+            space.set_xscale("log")
+        if second and second.logarithmic:
+            space.set_yscale("log")
         feasible = [trial for trial in trials if trial.state != "infeasible"]
         for axes, term in zip(plots, others, strict=True):
             points = [(t.screening[lead], t.screening[term]) for t in feasible]
@@ -120,7 +123,9 @@ def _search(page: Page, result: Result) -> None:
                 axes.step(*zip(*best, strict=True), where="post", color="#2e8b57", label="front")
                 if max(x for x, _ in points) > 10 * best[0][0] > 0:
                     axes.set_xscale("log")
-            axes.set(title=f"{term} against {lead}", xlabel=metrics[lead], ylabel=metrics[term])
+            axes.set(title=f"{lead} or {term}", xlabel=metrics[lead], ylabel=metrics[term])
+        for axes in figure.axes:
+            plain_log_ticks(axes)
         keys = {
             n: h for a in figure.axes for h, n in zip(*a.get_legend_handles_labels(), strict=True)
         }
@@ -154,6 +159,7 @@ def _margins(page: Page, result: Result) -> None:
         ticks = sorted({1.0, *(factor for m in result.margins for factor in m.chatter_pct)})
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
+        axes.set_ylim(-0.1, 4 * CHATTER_PCT)
         axes.set(xlabel="times the tuned value", ylabel="torque ripple [% of top torque]")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     page.text("Short runs at the usual delay, on the unseen patients nearest to chatter.", "note")

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import optuna
+from scipy.stats import qmc
 
 from robots import InputError
 from twin.batch import Batch, Outcome
@@ -24,7 +25,7 @@ from twin.tuning.parameters import Parameter
 SCREENED = 2
 """How many patients every trial is run on."""
 
-_RANDOM_TRIALS = 8
+_SPREAD_TRIALS = 8  # laid evenly over the ranges before Optuna takes over
 _HEADROOM = 0.5  # of the chatter threshold: other people and poses will find a little more
 
 
@@ -110,12 +111,13 @@ class Search:
         # Each rung ends with a stressed run, which is a constraint and is not scored.
         self._rungs = [*short[:SCREENED], heavier], [*short[SCREENED:], lighter]
         self.trials: list[Trial] = []
+        self._spread = qmc.Sobol(len(parameters), seed=scenario.seed).random(_SPREAD_TRIALS)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
             sampler = optuna.samplers.TPESampler(
                 seed=scenario.seed % 2**32,
-                n_startup_trials=_RANDOM_TRIALS,
+                n_startup_trials=_SPREAD_TRIALS,
                 multivariate=True,
                 constant_liar=True,
             )
@@ -128,6 +130,8 @@ class Search:
         if all(p.start is not None and p.low <= p.start <= p.high for p in self._parameters):
             shares = {p.key: p.share(p.start or 0.0) for p in self._parameters}
             self._study.enqueue_trial(shares, user_attrs={"settings": start})
+        for point in self._spread.tolist():
+            self._study.enqueue_trial(dict(zip(start, point, strict=True)))
         while (done := len(self.trials)) < count:
             size = min(width, count - done)
             self._round(size, lambda share, d=done, n=size: progress((d + share * n) / count))  # type: ignore[misc]
