@@ -36,7 +36,7 @@ class CanWire:
         self._rest = b""
         self._answers = b""
         self._to_host: deque[tuple[float, bytes]] = deque()
-        self._free_at = self._polled = 0.0
+        self._free_at = self._polled = self._now = 0.0
 
     def lab(self) -> dict[str, Any]:
         """Return the bus's table for the lab file."""
@@ -54,7 +54,7 @@ class CanWire:
         due = self._free_at - _SLACK
         if self._faults.faults:
             if late := self._faults.active("late_frames"):
-                due = self._polled + late.amount
+                due = self._now + late.amount
             if self._faults.fires("garbled_line"):
                 line = line[:6] + b"\xfe?" + line[9:]
         self._to_host.append((due, line))
@@ -64,7 +64,7 @@ class CanWire:
         data = self.wire.read()
         # It was sent at some time since the last look, and may have crossed long ago.
         self._free_at = max(self._free_at, self._polled)
-        self._polled = now
+        self._polled = self._now = now
         if data:
             self.feed(data)
         return bool(data)
@@ -77,6 +77,7 @@ class CanWire:
 
     def flush(self, now: float) -> None:
         """Hand the host the frames that have crossed by now."""
+        self._now = now
         text, self._answers = self._answers, b""
         while self._to_host and self._to_host[0][0] <= now:
             text += self._to_host.popleft()[1]
@@ -84,8 +85,8 @@ class CanWire:
             self.wire.write(text)
 
     def _crosses(self, size: int) -> bool:
-        self._free_at = max(self._free_at, self._polled - _OVERRUN)
-        if self._free_at > self._polled + _OVERRUN:
+        self._free_at = max(self._free_at, self._now - _OVERRUN)
+        if self._free_at > self._now + _OVERRUN:
             return False
         self._free_at += (51 + 9 * size) * _BIT  # halfway between no stuffing and the worst
         lost = self._faults.faults and self._faults.active("lost_frames")

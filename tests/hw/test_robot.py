@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hw.emulators.delay import DelayedPlant
 from hw.emulators.epos4 import motion
 from robots import Cause, Command, DeviceError, Mode, Request
 from tests.hw.bench import LOAD, PUSH, START, emg_at, servo, toy_spec
@@ -36,11 +37,16 @@ def test_every_emg_sample_arrives_once_and_in_order(make_bench, link):
     assert samples == pytest.approx(emg_at(np.arange(end - 200, end)), abs=2e-7)
 
 
-def test_a_command_acts_one_cycle_later(bench):
+@pytest.mark.parametrize("cycles", [1, 3])
+def test_a_command_acts_one_cycle_later_or_as_late_as_the_rig_is_set(bench, cycles):
+    if cycles > 1:
+        bench.rig.plant = DelayedPlant(bench.plant, (cycles - 1) * 0.004)
     robot = bench.running()
-    robot.read()
+    for _ in range(3):
+        robot.read()
     robot.write(Command(Mode.TORQUE, LOAD + 5))
-    assert robot.read().torque == pytest.approx(LOAD, abs=0.2)
+    for _ in range(cycles):
+        assert robot.read().torque == pytest.approx(LOAD, abs=0.2)
     assert robot.read().torque == pytest.approx(LOAD + 5, abs=0.2)
 
 

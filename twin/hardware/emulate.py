@@ -11,9 +11,10 @@ import tomlkit
 
 from hw import HardwareRobot, Lab
 from hw.clock import LockStepClock
+from hw.emulators.delay import DelayedPlant
 from hw.emulators.rig import Rig as EmulatedRig
 from hw.emulators.serve import LockStepServer, serve_real_time
-from robots import InputError
+from robots import InputError, Plant
 from twin.hardware.connect import connect
 from twin.hardware.mechanics import mechanics
 from twin.rigs.rig import Rig
@@ -22,7 +23,13 @@ from twin.rigs.rig import Rig
 def emulated(rig: Rig) -> EmulatedRig:
     """Put emulated devices around a rig's physics."""
     scenario = rig.scenario
-    return EmulatedRig(rig.plant(), scenario.emulator, scenario.faults, mechanics(rig))
+    return EmulatedRig(_plant(rig), scenario.emulator, scenario.faults, mechanics(rig))
+
+
+def _plant(rig: Rig) -> Plant:
+    # The wire itself takes one cycle, and cannot take less.
+    beyond = rig.scenario.robot.command_delay - 1 / rig.task.spec.rate
+    return DelayedPlant(rig.plant(), beyond) if beyond > 1e-9 else rig.plant()
 
 
 class LockStep(ExitStack):
@@ -64,7 +71,7 @@ def emulate(
 
         def trial_over() -> None:
             tell(f"Trial over: {devices.describe()}. Robot and patient are back at the start.")
-            devices.renew(rig.plant)
+            devices.renew(lambda: _plant(rig))
 
         try:
             gc.freeze()  # Or a full collection would now and then silence every device at once.
