@@ -1,5 +1,6 @@
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,8 +8,11 @@ from numpy.testing import assert_allclose
 
 import twin
 from controllers import Controller
+from controllers.perception.feed import Feed
+from controllers.perception.model import load_model
 from robots import Command, InputError, Mode, Request
 from twin.analysis.replay import replay
+from twin.loop import runner
 from twin.loop.runner import execute
 from twin.recording.run import Run, create_run
 from twin.scenario.load import load_scenario
@@ -37,6 +41,18 @@ class Still(Controller):
 
     def step(self, seen):
         return Command(Mode.POSITION, self.task.start)
+
+
+class Counter(Still):
+    """Shows in its command how many of a decoder's results have arrived."""
+
+    def __init__(self, task, settings):
+        super().__init__(task, settings)
+        self.feeds = {"motion": Feed(load_model("ankle-motion", "ar-svm"))}
+
+    def step(self, seen):
+        arrived = seen.decoded["motion"].number if seen.decoded else 0
+        return Command(Mode.POSITION, self.task.start + 1e-7 * arrived)
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +86,16 @@ def test_every_observation_returns_through_a_pause_and_a_failure(tmp_path):
     assert "worn out" in same["controller_fault"]
     sooner = replay(run, overrides={"controller.fail_at": 0.4}).summary()
     assert (sooner["differing_cycles"], sooner["first_difference_s"]) == (1, pytest.approx(0.56))
+
+
+def test_a_decoders_late_results_come_as_late_again(tmp_path, monkeypatch):
+    late = {"motion": np.arange(1000) // 100 % 2}
+    monkeypatch.setattr(runner, "Perception", partial(runner.Perception, overdue=late))
+    run = twin.run("ankle-triggered", {"duration": 1.5}, controller=Counter, out=tmp_path / "run")
+    assert run["overdue.motion"].any()
+    assert replay(run).summary()["identical"]
+    del run.streams["robot"].units["overdue.motion"]
+    assert not replay(run).summary()["identical"]
 
 
 def test_a_changed_gain_differs_by_what_the_law_says(region):
