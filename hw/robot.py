@@ -163,7 +163,7 @@ class HardwareRobot(Robot):
                 self._report(Cause.DEADLINE_MISS, f"the host missed {pacer.run} deadlines in a row")
         idle = not (self._running or self._live)
         # After a stall of the host's own, one slow answer must not count as a long silence.
-        patience = self._max_age / 2 if pacer.run else _ANSWER_SHARE * pacer.period
+        patience = (_ANSWER_SHARE + 2 * bool(pacer.run)) * pacer.period
         until = self.clock.now() + (_IDLE_PATIENCE if idle else patience)
         for driver in drivers:
             attempt(driver, driver.request)

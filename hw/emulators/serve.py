@@ -12,7 +12,7 @@ from hw.emulators.wires import LOOPBACK
 QUIET_TIME = 1.0
 """How long after the host's last byte a trial counts as over, s. Watchdogs have tripped by then."""
 
-_LONGEST_CATCH_UP = 0.5  # s
+_LONGEST_STEP = 0.008  # s
 
 
 def serve_real_time(rig: Rig, trial_over: Callable[[], None], stop: Callable[[], bool]) -> None:
@@ -22,11 +22,11 @@ def serve_real_time(rig: Rig, trial_over: Callable[[], None], stop: Callable[[],
         wait = rig.time + TICK - (time.perf_counter() - origin)
         ready = select.select(rig.descriptors(), [], [], max(0.0, wait))[0]
         now = time.perf_counter() - origin
-        if now > rig.time + _LONGEST_CATCH_UP:  # Suspended, or too slow: that time is lost.
-            origin += now - rig.time
-            now = rig.time
-        # A stall of ours must not trip the watchdogs while the host's heartbeats lie unread.
-        rig.advance(min(now, rig.time + 10 * TICK))
+        # Time that we were kept from running is lost. Catching up would keep the host waiting
+        # still longer, and trip the watchdogs while its heartbeats lie unread.
+        lost = max(0.0, now - rig.time - _LONGEST_STEP)
+        origin += lost
+        rig.advance(now - lost)
         if ready:
             rig.receive()
         if rig.started is not None and rig.time > rig.heard + QUIET_TIME:
