@@ -130,6 +130,9 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
             joints = [f"position.{joint}" for joint in rig.task.spec.joints]
             clock, *position = _row_at(entry.run, time, ["clock.exercise", *joints])
             angles = [f"true_angle.{joint}" for joint in scene.limb.joints]
+            measured = [f"angle.{joint}" for joint in scene.limb.joints]
+            if angles[0] not in entry.run and all(name in entry.run for name in measured):
+                angles = measured
             pose = _row_at(entry.run, time, angles) if angles[0] in entry.run else []
             with Camera(rig.task.model, scene, size) as camera:
                 poses = [position, pose if len(pose) else rig.limb_pose(clock)]

@@ -70,6 +70,18 @@ class Assembly:
             )
             pybullet.changeConstraint(ball, maxForce=_BALL_STRENGTH, physicsClientId=client)
 
+    def locate(self, link: str) -> pin.SE3:
+        """Return where the engine has a link now, in the base frame."""
+        model, client = self._model.pinocchio, self._engine.id
+        frame = model.frames[model.getFrameId(link, pin.BODY)]
+        body, index = self._find(frame.parentJoint)
+        if index < 0:
+            place, turn = pybullet.getBasePositionAndOrientation(body, client)
+        else:
+            place, turn, *_ = pybullet.getLinkState(body, index, 0, 1, client)
+        centre = pin.XYZQUATToSE3(np.array(place + turn))
+        return centre * self.centre(frame.parentJoint).inverse() * frame.placement
+
     def centre(self, joint: int) -> pin.SE3:
         """Return the frame by which the engine knows a Pinocchio joint's link, in the joint's."""
         info = pybullet.getDynamicsInfo(*self._find(joint), physicsClientId=self._engine.id)
