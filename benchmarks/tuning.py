@@ -52,12 +52,12 @@ def twin(line: str, cores: int = 2, keep: str = "") -> Timed:
 
 def speed() -> None:
     """Time one sweep on one core and on two."""
-    one, two = (twin(f"sweep arm-region {GRID} --duration 70 --jobs {n}", n) for n in (1, 2))
+    one, two = (twin(f"sweep arm-region {GRID} --jobs {n}", n) for n in (1, 2))
     ratio, same = one.seconds / two.seconds, one.result["runs"] == two.result["runs"]
     publish(
         "tuning.speed",
         "Sweep speed",
-        "`twin sweep arm-region` over 6 runs of 70 s: the whole command by the wall clock, with "
+        "`twin sweep arm-region` over 6 runs of 60 s: the whole command by the wall clock, with "
         "its start-up, table and heat map.",
         [
             Row("one core [s]", f"{one.seconds:.1f}", data="timing"),

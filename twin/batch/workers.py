@@ -104,7 +104,7 @@ def _settle_in(parent: int, scratch: str) -> None:
     os.dup2(2, 1)
     tempfile.tempdir = scratch
     if os.name == "posix":
-        os.setsid()
+        os.setpgid(0, 0)
         threading.Thread(target=follow, daemon=True).start()
 
 
