@@ -92,8 +92,8 @@ def main() -> None:
     publish(
         "hardware",
         "Hardware backend, against emulators",
-        "`arm-region` for 60 s on the real drivers: seven CiA 402 drives over slcan, a Net F/T over "
-        "UDP and a serial board, all emulated in a second process, at ordinary priority. A cycle "
+        "`arm-region` for 60 s on the real drivers: seven CiA 402 drives over slcan, a Net F/T and "
+        "a serial board, all emulated in a second process, at ordinary priority. A cycle "
         "runs from its deadline until the loop is ready for the next, and includes the wait for "
         "the drives' answers. The paths are compared with the same scenario and seed.",
         rows,

@@ -157,7 +157,7 @@ def _device(name: str, keys: dict[str, Any], folder: Path | None) -> tuple[type[
     chosen = options.pop("driver", None)
     driver: type[Driver]
     if isinstance(chosen, str) and ":" in chosen:
-        driver = import_class(chosen, Driver, f"devices.{name}.driver", folder)  # type: ignore[type-abstract]
+        driver = import_class(chosen, Driver, f"devices.{name}.driver", folder)
         if lacking := sorted(driver.__abstractmethods__):
             raise InputError(f"devices.{name}.driver = '{chosen}': define {', '.join(lacking)}")
     elif isinstance(chosen, str) and chosen in registry.DEVICES:

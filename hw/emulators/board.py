@@ -11,7 +11,7 @@ import numpy as np
 from hw.emulators.rig import Emulator, Rig
 from robots import SensorSpec
 
-_BUTTON_PERIOD = 0.02  # s
+_BUTTON_PERIOD = 0.008  # s
 _POLL_RATE = 500.0  # Hz, for sensors that have no rate of their own
 # Full scale and bytes of the converter behind each unit.
 _CONVERTERS = {"V": (0.0125, 2), "N": (1000.0, 4), "N m": (100.0, 4), "rad": (6.5536, 2)}

@@ -1,6 +1,10 @@
 """Lab files: what is refused before any device is touched, and a user's own driver."""
 
+import re
+import sys
 import textwrap
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -128,3 +132,16 @@ def test_a_users_own_driver_shares_a_robot_with_ours(bench, tmp_path):
         assert (fault.cause, "ZeroDivisionError" in fault.detail) == (Cause.DRIVE_FAULT, True)
         bench.wait(0.2)
         assert all(bench.plant.braked)
+
+
+def test_the_manuals_own_driver_works(bench, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "hardware.md").read_text(encoding="utf-8")
+    (tmp_path / "own_sensor.py").write_text(re.search(r"```python(.*?)```", manual, re.S)[1])
+    vendor = SimpleNamespace(Goniometer=lambda serial: SimpleNamespace(newest=lambda: int(serial)))
+    monkeypatch.setitem(sys.modules, "my_vendor", vendor)
+    device = {"driver": "own_sensor:Elbow", "serial_number": "90"}
+    changes = {"devices": {"mine": device}, "sensors": {"angle": {"device": "mine"}}}
+    lab = Lab.parse(merge(bench.rig.lab(), changes), tmp_path)
+    with HardwareRobot(lab, bench.spec, Mode.TORQUE, MECHANICS, clock=bench.clock) as robot:
+        robot.open()
+        assert robot.read().sensors["angle"].samples[0] == pytest.approx([np.pi / 2])

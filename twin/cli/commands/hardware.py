@@ -61,6 +61,9 @@ def emulate(
 ) -> None:
     """Play a scenario's robot and patient as CAN, serial and network devices, until Ctrl-C."""
     from robots import InputError
+
+    if sys.platform == "win32":
+        raise InputError("the emulator needs pseudo-terminals; run it on Linux, macOS or WSL")
     from twin.hardware.emulate import emulate as serve
     from twin.rigs.rig import build_rig
 
