@@ -27,7 +27,7 @@ _SETTLE_TIME = 0.5  # s in which the limb sinks into its cuffs and cushions befo
 _NOISE_BLOCK = 512
 _TORQUE, _WORLD = pybullet.TORQUE_CONTROL, pybullet.WORLD_FRAME
 _ITERATIONS = 50  # of the constraint solver; brakes and gears need them
-_LOOP_ITERATIONS = 8  # these keep ball joints alone closed to a few micrometres
+_LOOP_ITERATIONS = 11  # enough for ball joints alone, which the engine pulls shut each step
 
 
 class SimPlant:
