@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from controllers.ability import Ability, Caution, Judging
 from controllers.base import PathTask
-from controllers.perception import Feed, ModelName, load_model
-from controllers.protocols import PROTOCOLS, RADII, underway
+from controllers.perception import Feed, Model, ModelName, load_model
+from controllers.protocols import PROTOCOLS, RADII, STAGES, underway
 from controllers.region import RegionController
 from robots import Command, InputError, Observation
 from robots.errors import suggest
 
 _CLEARANCE = 0.005  # m between the hand and a wall that closes in on it
-_TORQUE = ("torque.elbow", "N m")
+_SLOW_TIME = 0.04  # s between updates of the drag relief and the lag, which change slowly
+_SLIDING = 0.01  # rad/s over which the relief of dry friction builds up
+_REGION = RegionController.Settings.presets
+_NONE = "none"
+_NEAR_SINGULAR = 1e-3 * np.eye(6)
+_TORQUE = "torque.elbow in N m"
 
 
 class AssistAsNeeded(RegionController):
@@ -24,10 +30,19 @@ class AssistAsNeeded(RegionController):
     class Settings(RegionController.Settings):
         """The assist-as-needed controller."""
 
+        presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+            "default": {**_REGION["default"], "weight_support": 0.0, "drag_relief": 0.9},
+            "published": {**_REGION["published"], "drag_relief": 0.0},
+        }
+
+        drag_relief: float = Field(ge=0, le=1)
+        """Share of its own damping and friction along the path that the robot overcomes itself."""
+        radius_rate: float = Field(default=0.04, gt=0, le=1)
+        """Fastest change of the radius, m/s."""
         classifier: ModelName = "arm-protocol"
-        """A pso-svm model of the protocols: a shipped one's name, or a folder."""
+        """A pso-svm model: a shipped one's name, a folder, or none for the prescribed radius."""
         estimator: ModelName = "arm-torque"
-        """An lstm-kf model of the torque about the elbow."""
+        """An lstm-kf model of the torque about the elbow, or none for a constant kv0."""
         radii: dict[str, float] = RADII
         """Each protocol's radius, m. The smallest is the most protective setting."""
         c1: float = Field(default=0.1, ge=0, le=100)
@@ -56,6 +71,8 @@ class AssistAsNeeded(RegionController):
 
     signals: Mapping[str, str] = {
         **RegionController.signals,
+        "lag.behind": "m",
+        "lag.distance": "m",
         "estimate.torque": "N m",
         "class.protocol": "1",
         "class.window": "1",
@@ -66,27 +83,20 @@ class AssistAsNeeded(RegionController):
 
     def __init__(self, task: PathTask, settings: Settings) -> None:
         super().__init__(task, settings)
-        classifier = load_model(settings.classifier, "pso-svm")
-        estimator = load_model(settings.estimator, "lstm-kf")
-        if strange := [name for name in classifier.classes if name not in PROTOCOLS]:
-            raise InputError(
-                f"controller.classifier = '{settings.classifier}' has the class '{strange[0]}'; "
-                f"train one on trials labelled {', '.join(PROTOCOLS)}"
-            )
-        if [(t.name, t.unit) for t in estimator.targets] != [_TORQUE]:
-            targets = ", ".join(f"{t.name} in {t.unit}" for t in estimator.targets)
-            raise InputError(
-                f"controller.estimator = '{settings.estimator}' estimates {targets}; train one on "
-                "torque.elbow in N m"
-            )
-        self.feeds = {
-            "protocol": Feed(classifier, settings.latency, settings.timeout),
-            "torque": Feed(estimator, settings.latency, settings.timeout),
-        }
-        step = classifier.settings.step
-        self._ability = Ability(classifier.classes, settings.radii, step, settings.judging)
-        self._number, self._kv, self._torque = 0, settings.kv0 + settings.c3, math.nan
-        self._judged = (math.nan, math.nan, 0.0, float(Caution.UNSURE))
+        models, self._ability = {}, None
+        if settings.classifier != _NONE:
+            models["protocol"] = model = _load_classifier(settings.classifier)
+            step = model.settings.step
+            self._ability = Ability(model.classes, settings.radii, step, settings.judging)
+        if settings.estimator != _NONE:
+            models["torque"] = _load_estimator(settings.estimator)
+        self.feeds = {n: Feed(m, settings.latency, settings.timeout) for n, m in models.items()}
+        self._friction = [task.model.setting(f"{kind}_friction") for kind in ("coulomb", "viscous")]
+        self._relief, self._lag, self._updated = np.zeros(len(task.start)), (0.0, 0.0), -math.inf
+        self._underway = underway(task.path, np.arange(0, 2 * task.path.period + 1, _SLOW_TIME))
+        self._number, self._torque = 0, math.nan
+        self._kv = settings.kv0 + settings.c3 * ("torque" in models)
+        self._judged = (math.nan, math.nan, math.nan, float("protocol" in models))
 
     def damping(self, torque: float) -> float:
         """Return kv for a perceived torque in N m. Override it to try another law."""
@@ -96,32 +106,57 @@ class AssistAsNeeded(RegionController):
     def step(self, observation: Observation) -> Command:
         """Size the region and set the damping by the decoders' newest results."""
         settings, ability = self.settings, self._ability
-        self._judge(observation)
-        estimate = observation.decoded.get("torque")
-        self._torque = math.nan if estimate is None else float(estimate.values[0])
-        alarmed = ability.caution > Caution.UNSURE
-        kv = self.damping(self._torque) if estimate and not alarmed else settings.kv0 + settings.c3
-        most = settings.kv_rate / self.task.spec.rate
-        self._kv = min(max(kv, self._kv - most), self._kv + most)
-        radius = settings.radius or settings.radii[ability.protocol]
+        if ability is None:
+            radius, alarmed = settings.radius or self.task.radius(observation.time), False
+        else:
+            self._judge(ability, observation)
+            radius = settings.radius or settings.radii[ability.protocol]
+            alarmed = ability.caution > Caution.UNSURE
         if alarmed and self._radius is not None and self._radius > radius:
             # Empty space can be given up at once: the wall then moves, but pushes on nothing.
             tool = self.task.model.at(observation.position).position
             away = math.dist(tool, self.task.path.position(observation.time))
             self._radius = min(self._radius, max(radius, away + _CLEARANCE))
-        return self.guide(observation, radius, self._kv)
+
+        estimate = observation.decoded.get("torque")
+        self._torque = math.nan if estimate is None else float(estimate.values[0])
+        if alarmed or (estimate is None and "torque" in self.feeds):
+            kv = settings.kv0 + settings.c3
+        else:
+            kv = settings.kv0 if estimate is None else self.damping(self._torque)
+        most = settings.kv_rate / self.task.spec.rate
+        self._kv = min(max(kv, self._kv - most), self._kv + most)
+
+        if observation.time >= self._updated + _SLOW_TIME:
+            self._update_slowly(observation)
+        command = self.guide(observation, radius, self._kv)
+        command.values += self._relief
+        return command
 
     def telemetry(self) -> Sequence[float]:
-        """Return the region's signals, the estimate, and what was made of the classes."""
-        return (*self._telemetry, self._torque, *self._judged)
+        """Return the region's signals, the lag, the estimate, and what was made of the classes."""
+        return (*self._telemetry, *self._lag, self._torque, *self._judged)
 
-    def _judge(self, observation: Observation) -> None:
-        ability, result = self._ability, observation.decoded.get("protocol")
+    def _update_slowly(self, observation: Observation) -> None:
+        tool, path = self.task.model.at(observation.position), self.task.path
+        self._updated, velocity = observation.time, path.velocity(observation.time)
+        error = path.position(observation.time) - tool.position
+        self._lag = (float(error @ velocity) / (math.hypot(*velocity) or 1.0), math.hypot(*error))
+        # The torque that the path's own speed costs. Being fed forward, it cannot destabilise.
+        jacobian, twist = tool.jacobian, np.append(velocity, np.zeros(3))
+        speeds = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + _NEAR_SINGULAR, twist)
+        dry, viscous = self._friction
+        drag = (self._kv + viscous) * speeds + dry * np.tanh(speeds / _SLIDING)
+        self._relief = self.settings.drag_relief * drag
+
+    def _judge(self, ability: Ability, observation: Observation) -> None:
+        result = observation.decoded.get("protocol")
         if result is not None and result.number != self._number:
             if result.number > self._number + 1:
                 ability.rest()  # after a pause, the person has let go
             self._number, time = result.number, observation.time
-            moving = bool(underway(self.task.path, np.array([time]))[0])
+            period = self.task.path.period
+            moving = self._underway[int(min(time, period + time % period) / _SLOW_TIME)]
             ability.update(result.values, self.task.stage(time), moving)
         elif result is None and self._number:
             ability.alarm(Caution.NO_EMG)
@@ -134,3 +169,28 @@ class AssistAsNeeded(RegionController):
             ability.confidence,
             ability.caution,
         )
+
+
+def _load_classifier(name: str) -> Model:
+    model = load_model(name, "pso-svm")
+    if strange := [label for label in model.classes if label not in PROTOCOLS]:
+        raise InputError(
+            f"controller.classifier = '{name}' has the class '{strange[0]}'; train one on trials "
+            f"labelled {', '.join(PROTOCOLS)}"
+        )
+    if model.settings.groups != STAGES:
+        raise InputError(
+            f"controller.classifier = '{name}' lacks the stages' classifiers; train it without "
+            "--set groups"
+        )
+    return model
+
+
+def _load_estimator(name: str) -> Model:
+    model = load_model(name, "lstm-kf")
+    targets = ", ".join(f"{target.name} in {target.unit}" for target in model.targets)
+    if targets != _TORQUE:
+        raise InputError(
+            f"controller.estimator = '{name}' estimates {targets}; train one on {_TORQUE}"
+        )
+    return model

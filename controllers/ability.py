@@ -30,7 +30,7 @@ class Judging(Settings):
     """How the classifier's results become a protocol."""
 
     stage: Literal["prescribed", "auto", "passive", "active", "resistive"] = "prescribed"
-    """Whose classifier decides: the prescribed stage's, a named one's, or auto for all seven's."""
+    """The stage to choose a protocol in: the prescribed one, a named one, or auto to guess it."""
     memory: float = Field(default=3.0, ge=0, le=60)
     """Time over which class probabilities are averaged, s."""
     dwell: float = Field(default=1.0, ge=0, le=60)
@@ -62,6 +62,8 @@ class Ability:
         self._safest = min(radii, key=radii.__getitem__)
         stages = np.array([STAGE_OF[name] for name in classes])
         self._members = {stage: stages == stage for stage in set(STAGE_OF.values())}
+        self._same_stage = stages[:, None] == stages
+        self._alone = self._same_stage.sum(axis=1) == 1
         self._stage = ""
         self.alarm(Caution.NO_EMG)
         self.caution, self._wait = Caution.UNSURE, 0.0
@@ -115,11 +117,11 @@ class Ability:
 
     def _chances(self, result: Array, stage: str) -> Array:
         count = len(self._classes)
-        if stage == "auto":
-            return result[:count]
-        members = self._members[stage]
         # A stage of which the model knows one protocol has no classifier of its own.
-        return result[count : 2 * count] * members if members.sum() > 1 else 1.0 * members
+        within = np.where(self._alone, 1.0, result[count : 2 * count])
+        return within * (
+            self._same_stage @ result[:count] if stage == "auto" else self._members[stage]
+        )
 
     def _choose(self, stage: str) -> tuple[str, Caution]:
         limp = self._evidence[: len(self._classes)][self._members["passive"]].sum() > _LIMP

@@ -1,10 +1,12 @@
 """The calibration of `arm-aan`: the seven protocols, in the region that each prescribes."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from controllers.aan import AssistAsNeeded
 from human_models.patient import PROTOCOLS, Protocol
 from robots import InputError
 from twin.learning.calibrations import Calibration, Recipe, Take
@@ -21,7 +23,13 @@ _PROMPTS = {
     "RT-": "Push gently against the movement, and relax while it rests.",
     "RT": "Push firmly against the movement, and relax while it rests.",
 }
-_GENERAL = {"healthy": True, "trials": 1, "path.rest_time": 3.0, "patient.electrodes.day": 1}
+_GENERAL = {
+    "healthy": True,
+    "trials": 1,
+    "paces": (1, 2),
+    "path.rest_time": 1.5,
+    "patient.electrodes.day": 1,
+}
 
 
 class ArmCalibration(Calibration):
@@ -36,13 +44,15 @@ class ArmCalibration(Calibration):
         """Trials of each."""
         duration: float | None = Field(default=None, gt=0, le=3600)
         """Length of a trial, s. Unset: one cycle."""
+        paces: tuple[Annotated[float, Field(ge=0.2, le=5)], ...] = Field(default=(1,), min_length=1)
+        """Speeds of the movement over the scenario's. Each trial draws one."""
 
-    scenario = "arm-region"
+    scenario = "arm-aan"
     shipped: ClassVar[Mapping[str, Recipe]] = {
         "arm-protocol": Recipe(
             "pso-svm",
             "The protocol, PT to RT, from biceps, triceps and elbow angle",
-            people=12,
+            people=6,
             seed=701,
             collect=_GENERAL,
             train={"split": "person"},
@@ -50,7 +60,7 @@ class ArmCalibration(Calibration):
         "arm-torque": Recipe(
             "lstm-kf",
             "The robot's torque about the elbow, from biceps, triceps and elbow angle",
-            people=12,
+            people=6,
             seed=701,
             collect=_GENERAL,
             train={"split": "person"},
@@ -61,15 +71,22 @@ class ArmCalibration(Calibration):
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield every protocol once, in the order of recovery, and then again."""
         if not isinstance(base, ArmScenario):
-            raise InputError(f"'{base.name}' is not on the arm rig; extend arm-region")
-        cycle = 2 * (base.path.move_time + base.path.rest_time)
+            raise InputError(f"'{base.name}' is not on the arm rig; extend arm-aan")
+        path, random = base.path, np.random.default_rng(base.seed)
         # A change of protocol would belie the trial's label.
         events = [e.model_dump() for e in base.patient.events if e.kind != "protocol"]
+        # The same mechanics as in therapy, but nothing decoded yet.
+        unaided = {f"controller.{key}": "none" for key in ("classifier", "estimator")}
+        if issubclass(base.controller_class, AssistAsNeeded):
+            base = load_scenario(base, unaided, {"safety.stop_on_electrode_off": True})
         for n, protocol in enumerate(self.settings.protocols * self.settings.trials):
+            pace = float(random.choice(self.settings.paces))
             changes = {
+                "path.move_time": path.move_time / pace,
+                "path.speed": path.speed * pace,
                 "patient.protocol": protocol,
                 "patient.events": events,
-                "duration": self.settings.duration or cycle,
+                "duration": self.settings.duration or 2 * (path.move_time / pace + path.rest_time),
                 "seed": base.seed + n,
             }
             yield Take(protocol, f"{protocol}: {_PROMPTS[protocol]}", load_scenario(base, changes))

@@ -36,6 +36,11 @@ class Tally:
         return total / time if time else np.nan
 
 
+def decodes(run: Run, feed: str) -> bool:
+    """Return whether the assist-as-needed controller ran, with its `protocol` or `torque` feed."""
+    return f"decoded.{feed}" in run and "class.caution" in run
+
+
 def prescribed(patient: Patient, clock: Array) -> np.ndarray:
     """Return the number in `PROTOCOLS` of the protocol in force at times (k,) s."""
     changes = sorted(event.time for event in patient.events if event.protocol)
@@ -71,20 +76,21 @@ def assistance_metrics(run: Run, patient: Patient) -> dict[str, float]:
     """Return TPT and, for a controller that decodes, how often and how far it was wrong."""
     total = sum(own.total for own in tally([(patient, run)]).values())
     metrics = {"total_perceived_torque_nms": float(total)}
-    if "class.protocol" not in run or "estimate.torque" not in run:
-        return metrics
 
     def right(channel: str) -> Iterator[Array]:
         for block in while_running(run, "clock.exercise", "phase.active", channel):
             clock, _, given = block[block[:, 1] > 0].T
             yield 100.0 * (given == prescribed(patient, clock))
 
-    errors = while_running(run, "estimate.torque", "torque.elbow")
+    if decodes(run, "torque"):
+        errors = while_running(run, "estimate.torque", "torque.elbow")
+        metrics["torque_error_nm"] = mean(np.abs(block[:, 0] - block[:, 1]) for block in errors)
+    if not decodes(run, "protocol"):
+        return metrics
     return metrics | {
         "live_accuracy_pct": mean(right("class.protocol")),
         "window_accuracy_pct": mean(right("class.window")),
         "protective_pct": mean(
             100.0 * (block > 0) for block in while_running(run, "class.caution")
         ),
-        "torque_error_nm": mean(np.abs(block[:, 0] - block[:, 1]) for block in errors),
     }

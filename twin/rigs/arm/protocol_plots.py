@@ -12,7 +12,7 @@ from human_models import Patient
 from twin.recording.run import Run
 from twin.report.page import Page
 from twin.report.panels import Panel, Series, series_panel
-from twin.rigs.arm.assistance import assistance_index, prescribed, tally
+from twin.rigs.arm.assistance import assistance_index, decodes, prescribed, tally
 
 _COLOURS = dict(
     zip(
@@ -27,14 +27,14 @@ _POINTS = 1500
 
 def decoder_panels(patient: Patient, run: Run) -> list[Panel]:
     """Return the plots of a controller that decodes; none for any other."""
-    if "class.protocol" not in run or "estimate.torque" not in run:
-        return []
-    torques = [Series("torque.elbow", "measured"), Series("estimate.torque", "estimated")]
-    return [
-        series_panel(run, "Perceived torque, estimated from EMG", "N m", torques),
-        Panel("Protocol", partial(_recognised, patient, run)),
-        series_panel(run, "Damping kv", "N m s/rad", [Series("gain.kv", "kv")]),
-    ]
+    panels = []
+    if decodes(run, "protocol"):
+        panels.append(Panel("Protocol", partial(_recognised, patient, run)))
+    if decodes(run, "torque"):
+        torques = [Series("torque.elbow", "measured"), Series("estimate.torque", "estimated")]
+        panels.append(series_panel(run, "Perceived torque, estimated from EMG", "N m", torques))
+        panels.append(series_panel(run, "Damping kv", "N m s/rad", [Series("gain.kv", "kv")]))
+    return panels
 
 
 def add_protocols(page: Page, runs: Sequence[tuple[Patient, Run]]) -> None:

@@ -26,7 +26,7 @@ class PsoSvm(Decoder):
     """
 
     Settings = PsoSvmSettings  # type: ignore[assignment]
-    fixed = ("window", "ar_order", "logarithm", "shape_weight", "groups", "band")
+    fixed = ("window", "ar_order", "logarithm", "shape_weight", "groups", "reserved", "band")
 
     def __init__(self, model: Model, method: str) -> None:
         super().__init__(model, method)
@@ -34,9 +34,15 @@ class PsoSvm(Decoder):
         if method != model.kind:
             heads = {name: members for name, members in heads.items() if name == method}
             self.scope = [model.classes[n] for n in heads[method]] if heads else None
-        self._machines = {
-            f"svm.{name}": Svm(model.weights, f"svm.{name}", len(model.classes)) for name in heads
-        }
+        weights, count = model.weights, len(model.classes)
+        self._machines = [
+            (
+                Svm(weights, f"svm.{name}", count),
+                weights[f"svm.{name}.mean"],
+                self._features.emphasis(name) / weights[f"svm.{name}.scale"],
+            )
+            for name in heads
+        ]
 
     @classmethod
     def methods(cls, model: Model) -> tuple[str, ...]:
@@ -70,10 +76,7 @@ class PsoSvm(Decoder):
         if self.method == "lda":
             return lda(scaled(row[features.hudgins], weights, "hudgins"), weights, "lda")
         point = features.for_svm(row)
-        first, *groups = (
-            machine(scaled(point, weights, key) * features.emphasis)
-            for key, machine in self._machines.items()
-        )
+        first, *groups = (svm((point - mean) * gain) for svm, mean, gain in self._machines)
         filtered, unfiltered = features.levels(row)
         believable = (filtered >= weights["levels.low"] / _MARGIN) & (
             unfiltered <= weights["levels.high"] * _MARGIN

@@ -69,7 +69,7 @@ def fit(
     held = varied(held) if len(held) else points[:0]
     machines = heads(model)
     for n, (name, members) in enumerate(machines.items()):
-        key = f"svm.{name}"
+        key, emphasis = f"svm.{name}", features.emphasis(name)
         mine = _draw(labels, members, settings.windows, random)
         if base:
             weights |= {k: v for k, v in base.items() if k.startswith(f"{key}.")}
@@ -77,19 +77,19 @@ def fit(
             weights |= fit_scaling(points[mine], key)
         if not len(mine):
             continue
-        x, y = scaled(points[mine], weights, key) * features.emphasis, labels[mine]
+        x, y = scaled(points[mine], weights, key) * emphasis, labels[mine]
         weight = np.ones(len(x))
         if base:
             x, y = np.vstack([x, base[f"{key}.vectors"]]), np.append(y, base[f"{key}.labels"])
             weight = np.append(weight, np.full(len(x) - len(weight), _INHERITED))
-        spread = np.linalg.norm(features.emphasis)
+        spread = np.linalg.norm(emphasis)
         bounds = np.log([_C_RANGE, np.multiply(_SIGMA_RANGE, spread)])
         judged = _draw(held_labels, members, _SEARCH_WINDOWS, random)
         if tuned is not None:
             c, sigma = tuned[f"{key}.c_sigma"]
         elif len(np.unique(held_labels[judged])) > 1:
             few = _draw(y, members, _SEARCH_WINDOWS, random)
-            test = scaled(held[judged], weights, key) * features.emphasis
+            test = scaled(held[judged], weights, key) * emphasis
             judge = _judge(x[few], y[few], weight[few], test, held_labels[judged])
             c, sigma = np.exp(maximise(judge, bounds, settings.particles, settings.rounds, random))
         else:

@@ -1,6 +1,7 @@
 """The settings of PSO-SVM, and its features."""
 
 from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from typing import Any, Literal
 
 import numpy as np
@@ -23,11 +24,14 @@ _PUBLISHED = {
     "gain_spread": 0.0,
 }
 _TINY = 1e-12
+_RESERVED_WEIGHT = 2.0
 
 
 class PsoSvmSettings(EmgSettings):
     """PSO-SVM."""
 
+    inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*", "lag.*"), min_length=1)
+    """The channels to read, as names or patterns. A pattern may match nothing."""
     preset: Literal["default", "published"] = "default"
     """published: EMG alone, plain amplitudes, an activity threshold, no notch, no gain spread."""
     window: float = Field(default=0.26, ge=0.05, le=10)
@@ -42,6 +46,8 @@ class PsoSvmSettings(EmgSettings):
     """Learn only from this share of each trial's windows, those with the most EMG."""
     groups: dict[str, tuple[str, ...]] = STAGES
     """Each group with two or more of the data's labels gets a classifier of its own."""
+    reserved: dict[str, str] = Field(default={"lag.*": "active"})
+    """Inputs that only one group's classifier reads. A hand on the wall lags by the radius."""
     windows: int = Field(default=3000, ge=50, le=100_000)
     """The most windows that a classifier learns from."""
     particles: int = Field(default=6, ge=1, le=200)
@@ -79,10 +85,24 @@ class Features:
         motion = per_channel.size + np.arange(2 * len(others))
         shapes = np.delete(per_channel[:, ZC:-1], SSC - ZC, axis=1)
         self.amplitudes, self._unfiltered = per_channel[:, :ZC], per_channel[:, -1]
-        self.hudgins = np.append(np.delete(per_channel[:, : SSC + 1], RMS, axis=1), motion)
         self._columns = np.concatenate([self.amplitudes.ravel(), shapes.ravel(), motion])
-        self.emphasis = np.ones(len(self._columns))
-        self.emphasis[self.amplitudes.size :][: shapes.size] = settings.shape_weight
+        self._emg_weights = np.repeat(
+            [1, settings.shape_weight], [self.amplitudes.size, shapes.size]
+        )
+        self._owners = [
+            next((g for p, g in settings.reserved.items() if fnmatchcase(signal.name, p)), None)
+            for signal in others
+        ]
+        shared = motion[np.repeat([owner is None for owner in self._owners], 2).astype(bool)]
+        self.hudgins = np.append(np.delete(per_channel[:, : SSC + 1], RMS, axis=1), shared)
+
+    def emphasis(self, group: str) -> Array:
+        """Return the weight that a group's machine gives each z-scored feature of `for_svm`."""
+        others = [
+            (1.0, 1.0) if owner is None else (_RESERVED_WEIGHT * (owner == group), 0.0)
+            for owner in self._owners
+        ]
+        return np.append(self._emg_weights, others)
 
     def push(self, new: Samples) -> Array | None:
         """Return the row for the window that these samples end, if it is whole."""

@@ -1,0 +1,70 @@
+"""How classifier results become the protocol in force."""
+
+import numpy as np
+import pytest
+
+from controllers.ability import Ability, Caution, Judging
+from controllers.protocols import PROTOCOLS, RADII, STAGE_OF
+
+
+def result(chances, level=1.0, believable=True):
+    """Return what a PSO-SVM gives for these probabilities among all seven."""
+    overall = np.array([chances.get(p, 1e-3) for p in PROTOCOLS])
+    same = np.array([[STAGE_OF[a] == STAGE_OF[b] for b in PROTOCOLS] for a in PROTOCOLS])
+    return np.array([*overall / overall.sum(), *overall / (same @ overall), level, believable])
+
+
+def feed(ability, seconds, chances, stage="active", underway=True, **options):
+    for _ in range(round(seconds / 0.1)):
+        ability.update(result(chances, **options), stage, underway)
+    return ability.protocol, ability.caution
+
+
+def judge(**settings):
+    return Ability(PROTOCOLS, RADII, 0.1, Judging(**settings))
+
+
+def test_it_starts_protective_and_a_flicker_changes_nothing():
+    ability = judge(memory=0)
+    assert feed(ability, 0.9, {"AT": 1})[0] == "PT"
+    assert feed(ability, 0.1, {"AT": 1}) == ("AT", Caution.NONE)
+    for _ in range(5):
+        assert feed(ability, 0.9, {"AT+": 1})[0] == "AT"
+        feed(ability, 0.1, {"AT": 1})
+    assert feed(ability, 1.0, {"AT+": 1})[0] == "AT+"
+
+
+def test_when_unsure_it_takes_the_smallest_plausible_radius():
+    assert feed(judge(), 3, {"AT-": 0.2, "AT": 0.35, "AT+": 0.45}) == ("AT-", Caution.UNSURE)
+    assert feed(judge(stage="auto"), 3, dict.fromkeys(PROTOCOLS, 1)) == ("PT", Caution.UNSURE)
+
+
+def test_the_prescribed_stage_caps_the_choice_and_a_limp_arm_overrules_it():
+    assert feed(judge(), 3, {"AT+": 0.9, "PT+": 0.1}, "passive")[0] == "PT+"
+    assert feed(judge(stage="auto"), 3, {"AT+": 0.9, "PT+": 0.1}, "passive")[0] == "AT+"
+    assert feed(judge(), 3, {"PT": 0.9, "AT+": 0.1})[0] == "PT"
+
+
+def test_a_stage_that_the_model_never_saw_stays_protective():
+    ability = Ability(("AT", "RT"), RADII, 0.1, Judging())
+    for stage, expected in (("passive", "PT"), ("resistive", "RT")):
+        for _ in range(20):
+            ability.update(np.array([0.5, 0.5, 0, 0, 1, 1]), stage, True)
+        assert ability.protocol == expected
+
+
+def test_relaxing_is_a_loss_of_strength_only_in_mid_movement():
+    ability, pushing = judge(), {"chances": {"RT": 1}, "stage": "resistive"}
+    feed(ability, 3, **pushing)
+    assert feed(ability, 5, {"PT": 1}, "resistive", False, level=0.05) == ("RT", Caution.NONE)
+    feed(ability, 2, **pushing)
+    assert feed(ability, 0.2, **pushing, level=0.05) == ("PT", Caution.STRENGTH_LOST)
+
+
+@pytest.mark.parametrize("underway", [True, False])
+def test_bad_emg_is_protective_at_once_and_trust_returns_slowly(underway):
+    ability = judge()
+    feed(ability, 3, {"AT+": 1})
+    alarmed = feed(ability, 0.1, {"AT+": 1}, underway=underway, believable=False)
+    assert alarmed == feed(ability, 2.5, {"AT+": 1}) == ("PT", Caution.NO_EMG)
+    assert feed(ability, 0.7, {"AT+": 1}) == ("AT+", Caution.NONE)
