@@ -21,7 +21,7 @@ from human_models.anatomy.arm import arm
 from human_models.anatomy.parts import Anatomy
 from human_models.anatomy.scaling import fill, generator
 from human_models.anatomy.urdf import to_urdf
-from human_models.intentions import Intention, Manner, Perform, Pose, Relax
+from human_models.intentions import Intention, Manner, Perform, Pose, Push, Relax
 from human_models.kernel.state import SENSOR_NOISE, SENSORS, STATE, TICK, State
 from human_models.kernel.step import BAD_STATE, advance
 from human_models.movements import as_angles, finite
@@ -198,6 +198,13 @@ class Limb(ABC):
         s["mass"][last], s["centre"][last] = total, link.centre + apart * mass / total
         s["inertia"][last] = link.inertia + (apart @ apart - apart**2) * link.mass * mass / total
 
+    def exert(self, effort: float) -> None:
+        """Change `patient.effort` from now on."""
+        self.patient = self.patient.but(effort=effort)
+        # Others do not depend on it, and some would start their movement afresh.
+        if isinstance(self._intention, Perform | Push):
+            self.intend(self._intention)
+
     def wear(self, sensor: Sensor) -> None:
         """Put a sensor on. It changes neither the movement nor what other sensors read."""
         s, slot = self._record, len(self.sensors)
@@ -296,7 +303,7 @@ class Limb(ABC):
 
     def _adopt(self, intention: Intention, clock: float, pose: Array) -> None:
         manner, s = intention.manner(self, clock, pose), self._record
-        self._plan = manner.plan
+        self._intention, self._plan = intention, manner.plan
         for name in _MANNER:
             if s[name].ndim:
                 s[name][: len(pose)] = getattr(manner, name)

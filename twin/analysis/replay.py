@@ -136,10 +136,16 @@ def replay(
     session.supervisor = follower = _Follower(
         rig.task, controller.mode, rig.scenario.safety, rig.zones, lambda *_: None
     )
+    # Gains that were moved in the live page belong to the run's own controller.
+    own = scenario is None and not {"controller.type", "controller.preset"} & set(overrides or {})
+    changes = [event for event in run.events if event["kind"] == "change" and own]
     session.start()
     replayed, count = np.full_like(recorded, np.nan), len(spec.joints)
     for cycle in range(np.flatnonzero(asked)[-1] + 1):
         follower.asked = asked[cycle]
+        while changes and changes[0]["time"] <= times[cycle]:
+            moved = changes.pop(0)["changes"]
+            session.change({k: v for k, v in moved.items() if k not in (overrides or {})})
         session.step()
         if (answer := follower.answer) is not None:
             replayed[cycle, :count] = answer.values

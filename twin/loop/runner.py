@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from controllers import Controller
 from robots import Cause, Fault, InputError, Robot, TwinError
@@ -22,6 +22,9 @@ from twin.safety.supervisor import Supervisor
 from twin.scenario.schema import Scenario
 from twin.scenario.write import to_toml
 from twin.sim.robot import SimRobot
+
+if TYPE_CHECKING:
+    from twin.viewer.live import LiveView
 
 
 def build_controller(rig: Rig) -> Controller:
@@ -55,6 +58,7 @@ def execute(
     *,
     connect: Callable[[Rig], Robot] = Rig.simulate,
     progress: Callable[[float], None] | None = None,
+    view: "LiveView | None" = None,
 ) -> Run:
     """Run a scenario, and return its recording with `summary.json` written.
 
@@ -65,6 +69,7 @@ def execute(
         out: A new or empty folder. By default a new one under `runs/`.
         connect: Gives the robot: the simulated one, or real devices.
         progress: Is told the share done.
+        view: A live page.
     """
     rig = build_rig(scenario)
     rig.check()
@@ -82,9 +87,11 @@ def execute(
         recorder = Recorder(folder, rig, controller, truth, beside=truth is None)
         perception = Perception(controller, robot.spec, beside=truth is None)
         session = Session(rig, robot, controller, recorder, perception)
+        if view is not None:
+            view.attach(session, rig, truth, folder)
         began = time.perf_counter()
         with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session):
-            session.run(progress)
+            session.run(progress, view.watch if view else None)
         elapsed = time.perf_counter() - began
         own_metrics = robot.metrics()
     fault = session.supervisor.fault

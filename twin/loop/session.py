@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,8 @@ class Session:
     """One exercise, advanced a control cycle at a time.
 
     Attributes:
+        controller: The control law.
+        telemetry: Its signals after its last step.
         supervisor: Stands between the controller and the robot.
         observation: What the next `step` will act on.
         cycles: How many cycles of the exercise are done. Pauses and stops do not count.
@@ -35,12 +37,12 @@ class Session:
         perception: Perception | None = None,
     ) -> None:
         """Nothing moves before `start`. Without a `perception`, decoders run inline."""
-        self._robot, self._controller, self._recorder = robot, controller, recorder
+        self._robot, self.controller, self._recorder = robot, controller, recorder
         self._perception = (perception or Perception(controller, robot.spec)) or None
         self._rate = robot.spec.rate
         self._total = max(1, round(rig.scenario.duration * self._rate))
         self._inbox: deque[Request | Fault] = deque()
-        self._telemetry: Sequence[float] = [float("nan")] * len(controller.signals)
+        self.telemetry: Sequence[float] = [float("nan")] * len(controller.signals)
         self._ahead = 0.0  # s by which the patient's cue leads the exercise's clock
         # The robot's own spec counts: a lab file may narrow the limits.
         task = replace(rig.task, spec=robot.spec)
@@ -65,6 +67,17 @@ class Session:
     def send(self, message: Request | Fault) -> None:
         """Pass on an operator's wish or a reason to stop. Safe from any thread or a signal."""
         self._inbox.append(message)
+
+    def change(self, changes: Mapping[str, float]) -> None:
+        """Between two steps, record settings that change, and retune the controller to its own."""
+        gains = {
+            key.partition(".")[2]: v for key, v in changes.items() if key.startswith("controller.")
+        }
+        if gains:
+            settings = self.controller.settings
+            self.controller.retune(settings.parse(dict(settings) | gains, "controller"))
+        detail = ", ".join(f"{key} = {value:g}" for key, value in changes.items())
+        self._log("change", None, detail=detail, changes=dict(changes))
 
     def start(self) -> None:
         """Enable the robot where it stands, unless something is already wrong."""
@@ -102,7 +115,7 @@ class Session:
             robot.write(sent)
         robot.cue(self.clock + self._ahead)
 
-        numbers = self._telemetry
+        numbers = self.telemetry
         if perception is not None:
             perception.take(seen, numbers)
             numbers = [*numbers, *perception.counts]
@@ -113,12 +126,21 @@ class Session:
                 supervisor.stop(Fault(Cause.RECORDING_FAILED, detail))
         self._read()
 
-    def run(self, progress: Callable[[float], None] | None = None) -> None:
-        """Start, step until done, and leave the robot braked whatever happens."""
+    def run(
+        self,
+        progress: Callable[[float], None] | None = None,
+        watch: Callable[["Session"], None] | None = None,
+    ) -> None:
+        """Start, step until done, and leave the robot braked whatever happens.
+
+        `progress` is told the share done now and then, and `watch` is called after each cycle.
+        """
         try:
             self.start()
             while not self.done:
                 self.step()
+                if watch is not None:
+                    watch(self)
                 if progress is not None and self.cycles % 64 == 0:
                     progress(self.cycles / self._total)
         finally:
@@ -137,24 +159,25 @@ class Session:
             observation.decoded = self._perception.results()
         if self._missed:
             self._missed = False
-            self._controller.resume()
-        command = self._controller.step(observation)
-        telemetry = list(map(float, self._controller.telemetry()))
-        if len(telemetry) != len(self._telemetry):
+            self.controller.resume()
+        command = self.controller.step(observation)
+        telemetry = list(map(float, self.controller.telemetry()))
+        if len(telemetry) != len(self.telemetry):
             raise ValueError("telemetry must return one number for each of signals")
-        self._telemetry = telemetry
-        ahead = self._controller.cue(observation.time) - observation.time
+        self.telemetry = telemetry
+        ahead = self.controller.cue(observation.time) - observation.time
         if not math.isfinite(ahead):
             raise ValueError("cue must return a finite time")
         self._ahead = ahead
         return command
 
-    def _log(self, kind: str, fault: Fault | None) -> None:
+    def _log(self, kind: str, fault: Fault | None, **more: Any) -> None:
         event = {
             "time": self.observation.time,
             "kind": kind,
             "cause": fault and fault.cause.value,
             "detail": fault.detail if fault else "",
+            **more,
         }
         self.events.append(event)
         if self._recorder is not None:

@@ -126,21 +126,9 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
         for index, entry in enumerate(entries):
             axes = figure.add_axes((index / len(entries), 0, 1 / len(entries), 1))
             rig, scene = entry.rig, entry.rig.scene()
-            time = _PICTURE_AT * entry.summary["duration_s"]
-            joints = [f"position.{joint}" for joint in rig.task.spec.joints]
-            clock, *position = _row_at(entry.run, time, ["clock.exercise", *joints])
-            angles = [f"true_angle.{joint}" for joint in scene.limb.joints]
-            measured = [f"angle.{joint}" for joint in scene.limb.joints]
-            if angles[0] not in entry.run and all(name in entry.run for name in measured):
-                angles = measured
-            pose = _row_at(entry.run, time, angles) if angles[0] in entry.run else []
+            values = _cycle_at(entry.run, _PICTURE_AT * entry.summary["duration_s"])
             with Camera(rig.task.model, scene, size) as camera:
-                poses = [position, pose if len(pose) else rig.limb_pose(clock)]
-                if scene.free is not None:
-                    angles = [f"free_true_angle.{joint}" for joint in scene.free.limb.joints]
-                    pose = _row_at(entry.run, time, angles) if angles[0] in entry.run else []
-                    poses.append(pose if len(pose) else rig.limb_pose(clock))
-                axes.imshow(camera.shoot([np.nan_to_num(p) for p in poses]), interpolation="none")
+                axes.imshow(camera.shoot(rig.poses(scene, values)), interpolation="none")
                 if (trace := rig.trace()) is not None:
                     axes.plot(
                         *camera.project(trace).T, "--", color="#1f77b4", scalex=False, scaley=False
@@ -148,11 +136,15 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
             axes.set_axis_off()
 
 
-def _row_at(run: Run, time: float, channels: Sequence[str]) -> Sequence[float]:
-    for block in run.stream_of(channels[0]).blocks("time", *channels):
-        if block[-1, 0] >= time:
-            return block[np.searchsorted(block[:, 0], time), 1:].tolist()
-    return []
+def _cycle_at(run: Run, time: float) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for stream in (run.streams[name] for name in ("robot", "truth") if name in run.streams):
+        for block in stream.blocks("time", *stream.units):
+            if block[-1, 0] >= time:
+                row = block[np.searchsorted(block[:, 0], time), 1:]
+                values.update(zip(stream.units, row, strict=True))
+                break
+    return values
 
 
 def _panels(entry: _Entry) -> list[Panel]:

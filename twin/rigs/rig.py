@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from robots.errors import InputError, suggest
 from robots.interface import Array
 
@@ -79,6 +81,28 @@ class Rig(ABC):
     def trace(self) -> Array | None:
         """Return points (k, 3) to draw over pictures of the scene, if any."""
         return None
+
+    def region(self, values: Mapping[str, float]) -> tuple[Array, float] | None:
+        """Return the centre (3,) and radius in m of a sphere to draw for one cycle's channels."""
+        return None
+
+    def poses(self, scene: "Scene", values: Mapping[str, float]) -> list[Array]:
+        """Return joint positions of the robot and of each limb, to draw one cycle's channels.
+
+        A limb stands at its true angles, or else its measured ones, or else those asked of it.
+        """
+
+        def find(kinds: Sequence[str], joints: Sequence[str]) -> Array:
+            for kind in kinds:
+                if all(f"{kind}.{joint}" in values for joint in joints):
+                    return np.nan_to_num([values[f"{kind}.{joint}"] for joint in joints])
+            return self.limb_pose(values["clock.exercise"])
+
+        poses = [find(["position"], self.task.spec.joints)]
+        poses.append(find(["true_angle", "angle"], scene.limb.joints))
+        if scene.free is not None:
+            poses.append(find(["free_true_angle"], scene.free.limb.joints))
+        return poses
 
     def sensor_frame(self, sensor: str, position: Array) -> "ToolState":
         """Return the frame that a force sensor's wrench is stated in: by default the tool's."""

@@ -1,7 +1,7 @@
 """Pictures of a scene, drawn in a world of their own so that physics never pays for them."""
 
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pinocchio as pin
@@ -14,6 +14,33 @@ from twin.sim.engine import Engine, pybullet, quaternion
 from twin.sim.scene import Prop, Scene
 
 _FIELD_OF_VIEW = 32.0  # degrees, top to bottom
+_KINDS = {
+    pybullet.GEOM_BOX: "box",
+    pybullet.GEOM_SPHERE: "sphere",
+    pybullet.GEOM_CAPSULE: "capsule",
+    pybullet.GEOM_CYLINDER: "cylinder",
+    pybullet.GEOM_MESH: "mesh",
+}
+
+
+class Shape(NamedTuple):
+    """One drawn shape.
+
+    Attributes:
+        link: The engine's body and link that carry it.
+        kind: box, sphere, capsule, cylinder or mesh.
+        size: A box's edges; a sphere's radius; length along z, then radius; a mesh's scale.
+        file: A mesh's file.
+        placement: Its pose in the frame of `Camera.link_pose`, (4, 4).
+        colour: Red, green, blue and opacity, 0 to 1.
+    """
+
+    link: tuple[int, int]
+    kind: str
+    size: tuple[float, float, float]
+    file: str
+    placement: Array
+    colour: tuple[float, float, float, float]
 
 
 class Camera:
@@ -35,11 +62,15 @@ class Camera:
         self._view = pybullet.computeViewMatrix(scene.eye, scene.focus, [0, 0, 1])
         self._lens = pybullet.computeProjectionMatrixFOV(_FIELD_OF_VIEW, size[0] / size[1], 0.1, 20)
 
-    def shoot(self, positions: Sequence[Array]) -> NDArray[np.uint8]:
-        """Return an RGB picture (height, width, 3) of the robot and limbs at joint positions."""
+    def pose(self, positions: Sequence[Array]) -> None:
+        """Put the robot and then each limb at its joint positions."""
         self._robot.place(positions[0])
         for (limb, joints), position in zip(self._limbs, positions[1:], strict=False):
             self._engine.place(limb, joints, position)
+
+    def shoot(self, positions: Sequence[Array]) -> NDArray[np.uint8]:
+        """Return an RGB picture (height, width, 3) of the robot and limbs at joint positions."""
+        self.pose(positions)
         width, height, pixels, *_ = pybullet.getCameraImage(
             *self._size,
             self._view,
@@ -50,6 +81,25 @@ class Camera:
             physicsClientId=self._engine.id,
         )
         return np.asarray(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
+
+    def shapes(self) -> Iterator[Shape]:
+        """Yield everything that is drawn, for another renderer."""
+        client = self._engine.id
+        for number in range(pybullet.getNumBodies(client)):
+            body = pybullet.getBodyUniqueId(number, client)
+            for found in pybullet.getVisualShapeData(body, physicsClientId=client):
+                _, link, kind, size, file, place, turn, colour, *_ = found
+                # Shapes are stated in a link's own frame, and poses in that of its mass.
+                inertial = pybullet.getDynamicsInfo(body, link, physicsClientId=client)[3:5]
+                centre = pin.XYZQUATToSE3(np.concatenate(inertial))
+                placement = centre.actInv(pin.XYZQUATToSE3(np.array(place + turn))).homogeneous
+                yield Shape((body, link), _KINDS[kind], size, file.decode(), placement, colour)
+
+    def link_pose(self, link: tuple[int, int]) -> tuple[Any, Any]:
+        """Return a shape's link's position in m and its quaternion (x, y, z, w)."""
+        if link[1] < 0:
+            return pybullet.getBasePositionAndOrientation(link[0], self._engine.id)
+        return pybullet.getLinkState(*link, 0, 1, self._engine.id)[:2]
 
     def project(self, points: Array) -> Array:
         """Return where points (k, 3) of the base frame fall in the picture, (k, 2), in pixels."""

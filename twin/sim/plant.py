@@ -135,6 +135,10 @@ class SimPlant:
         """Show the patient the exercise's clock, in s."""
         self._clock = time
 
+    def exert(self, effort: float) -> None:
+        """Change `patient.effort` from now on."""
+        self._limb.exert(effort)
+
     def advance(self, duration: float) -> None:
         """Let `duration` s pass."""
         step = self._step

@@ -36,6 +36,9 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder. Default: one under runs/.")
     ] = None,
+    view: Annotated[
+        bool, typer.Option("--view", help="Serve a live page on this computer.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario, record it and write its report."""
@@ -49,6 +52,12 @@ def run(
         resolved = load(scenario, settings, patient=patient, duration=duration, seed=seed)
         connect, bar = backend_of(backend, lab, yes), []
         with ExitStack() as stack:
+            live = None
+            if view:
+                from twin.viewer.live import LiveView
+
+                live = stack.enter_context(LiveView(resolved, backend))
+                print(f"Live page: {live.url}", file=sys.stderr, flush=True)
 
             def connected(rig: Rig) -> Robot:
                 # The bar comes second, or it would draw over the questions to the operator.
@@ -56,7 +65,9 @@ def run(
                 bar.append(stack.enter_context(progress_bar(resolved.name)))
                 return robot
 
-            result = execute(resolved, out, connect=connected, progress=lambda done: bar[0](done))
+            result = execute(
+                resolved, out, connect=connected, progress=lambda done: bar[0](done), view=live
+            )
     summary, reason = result.summary, result.summary["stop_reason"]
     if reason:
         print(f"twin: stopped by {reason}: {summary['stop_detail']}", file=sys.stderr)
@@ -87,9 +98,15 @@ def report(
         Path | None,
         typer.Option(metavar="FILE", help="A new HTML file. Default: the run's report.html."),
     ] = None,
+    view: Annotated[
+        bool, typer.Option("--view", help="Play one run back in a page instead.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write the report of one run, or of several side by side."""
+    if view:
+        _play(runs, out, as_json)
+        return
     from twin.api import write_report
 
     page = write_report(*runs, out=out).resolve()
@@ -97,3 +114,23 @@ def report(
         print_json({"report": page})
     else:
         print(f"Report: {page}")
+
+
+def _play(runs: list[Path], out: Path | None, as_json: bool) -> None:
+    from robots.errors import InputError, import_extra
+    from twin.recording.run import Run
+
+    if len(runs) > 1 or out:
+        raise InputError("--view plays one run and writes nothing; name one run, without --out")
+    run = Run(runs[0])
+    import_extra("viser", "view")
+    from twin.viewer.playback import play
+
+    def announce(url: str) -> None:
+        if as_json:
+            print_json({"url": url})
+        else:
+            print(f"Playback: {url} (Ctrl-C ends it)")
+        sys.stdout.flush()
+
+    play(run, announce)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from controllers.ankle.task import MOTIONS, direction
-from human_models import Ankle, Electrodes, Patient, Push, Relax
+from human_models import Ankle, Electrodes, Limb, Patient, Push, Relax
+from human_models.intentions import Manner
 from robots import InputError
 from robots.interface import Array
 from twin.rigs.ankle.settings import AnkleScenario, Exercise, PathSettings
@@ -39,13 +40,20 @@ def patient_range(scenario: AnkleScenario, limb: Ankle) -> tuple[Array, Array]:
     return -reach[1::2], reach[::2]
 
 
+class _Attempt(Push):
+    """A push that is scaled by how hard the person is working at that moment."""
+
+    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+        effort = min(1.0, self.effort * limb.patient.effort)
+        return Push(self.direction, effort).manner(limb, clock, pose)
+
+
 def rehearse(limb: Ankle, exercise: Exercise, duration: float) -> None:
     """Tell a synthetic person what to attempt over `duration` s."""
-    effort = min(1.0, exercise.effort * limb.patient.effort)
     count = math.ceil((duration - exercise.first) / exercise.period) if exercise.motions else 0
     for n in range(count):
         time = exercise.first + n * exercise.period
-        limb.intend(Push(exercise.motions[n % len(exercise.motions)], effort), at=time)
+        limb.intend(_Attempt(exercise.motions[n % len(exercise.motions)], exercise.effort), at=time)
         if exercise.attempt < exercise.period:
             limb.intend(Relax(), at=time + exercise.attempt)
 

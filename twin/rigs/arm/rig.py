@@ -124,6 +124,11 @@ class ArmRig(Rig):
         """Return the way out along the path."""
         return self.task.path.positions(np.linspace(0, self.scenario.path.move_time, 100))
 
+    def region(self, values: Mapping[str, float]) -> tuple[Array, float]:
+        """Return the sphere in force."""
+        clock, radius = values["clock.exercise"], values.get("radius.region", np.nan)
+        return self.task.path.position(clock), radius if radius > 0 else self.task.radius(clock)
+
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute the sphere, and the robot's torque about the elbow (flexion positive)."""
 

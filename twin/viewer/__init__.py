@@ -1,0 +1,1 @@
+"""The page in a browser: a run as it happens, or a recording played back."""

@@ -1,0 +1,180 @@
+"""The loop's side of the live page.
+
+The page has a process of its own, and threads carry the messages. The tick only appends to a
+bounded queue, so no browser, however slow, can hold it up.
+"""
+
+import multiprocessing
+import tempfile
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from itertools import count
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from robots import InputError, Request, TwinError
+from robots.errors import import_extra
+from robots.interface import Array
+from twin.loop.session import Session
+from twin.rigs.rig import Rig
+from twin.scenario.load import load_scenario
+from twin.scenario.schema import Scenario
+from twin.scenario.write import to_toml
+from twin.sim.plant import SimPlant
+from twin.tuning.parameters import Parameter
+from twin.viewer.frame import FRAME_TIME, Frame, emg_sensor
+
+_EFFORT = "patient.effort"
+_BACKLOG = 50  # frames; older ones are dropped
+_PARTING_TIME = 5.0  # s that the page is given to close
+
+
+def _serve(*arguments: Any) -> None:
+    from twin.viewer.desk import serve  # viser loads in the page's process alone
+
+    serve(*arguments)
+
+
+class LiveView:
+    """Serves the page while in a `with` block. Give it to `execute` as its `view`.
+
+    Attributes:
+        url: Where the page is.
+    """
+
+    def __init__(self, scenario: Scenario, backend: str) -> None:
+        import_extra("viser", "view")
+        self._scenario = scenario
+        self._frames: deque[tuple[str, Any]] = deque(maxlen=_BACKLOG)
+        self._messages: deque[tuple[str, Any]] = deque()
+        self._wishes: deque[tuple[str, Any]] = deque()
+        self._waiting = threading.Event()
+        self._changes: dict[str, float] = {}
+        self._emg: list[Array] = []
+        self._session: Session | None = None
+        self._plant: SimPlant | None = None
+        self._next_frame, self._stop = 0.0, ""
+        context = multiprocessing.get_context("spawn")
+        self._page, far_end = context.Pipe()
+        with tempfile.TemporaryDirectory() as folder:
+            # As a file, so that the page imports none of the user's code.
+            path = Path(folder) / "scenario.toml"
+            path.write_text(to_toml(scenario), encoding="utf-8")
+            self._process = context.Process(
+                target=_serve, args=(far_end, path, backend), daemon=True
+            )
+            self._process.start()
+            far_end.close()
+            try:
+                _, self.url = self._page.recv()
+            except EOFError:
+                raise TwinError("the live page did not start; see the message above") from None
+        for job in (self._speak, self._listen):
+            threading.Thread(target=job, args=(self._page,), daemon=True).start()
+
+    def attach(self, session: Session, rig: Rig, plant: SimPlant | None, folder: Path) -> None:
+        """Take the run that is about to start. Without a `plant` it is on hardware."""
+        self._session, self._rig, self._plant, self._folder = session, rig, plant, folder
+        self._sensor = emg_sensor(rig.task.spec)
+        controller, sliders = session.controller, []
+        if plant is not None:
+            for name, (low, high) in controller.tunable.items():
+                start = getattr(controller.settings, name)
+                sliders.append(Parameter(f"controller.{name}", low, high, start))
+            sliders.append(Parameter(_EFFORT, 0.0, 3.0, rig.scenario.patient.effort))
+        self._keys = {slider.key for slider in sliders}
+        self._began = time.monotonic()
+        self._post("controls", (dict(controller.signals), sliders))
+
+    def watch(self, session: Session) -> None:
+        """Be called after each cycle. A simulation is slowed to real time here."""
+        seen = session.observation
+        if self._sensor is not None:
+            self._emg.append(seen.sensors[self._sensor.name].samples)
+        if seen.time < self._next_frame - 1e-9:
+            return
+        self._next_frame = seen.time + FRAME_TIME
+        fault = session.supervisor.fault
+        self._stop = f"{fault.cause}: {fault.detail}" if fault else ""
+        emg, self._emg = np.concatenate(self._emg or [np.empty((0, 0))]), []
+        self._frames.append(("frame", Frame(seen.time, self._values(session), emg, self._stop)))
+        self._waiting.set()
+        if self._plant is not None:
+            while self._wishes:
+                self._grant(session, self._plant, *self._wishes.popleft())
+            early = self._began + seen.time - time.monotonic()
+            self._began -= min(early, 0.0)  # after a slow stretch, do not race to catch up
+            time.sleep(max(early, 0.0))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._frames.clear()
+        self._post("end", self._stop)
+        self._process.join(_PARTING_TIME)
+        self._process.kill()
+        self._process.join()
+
+    def _values(self, session: Session) -> dict[str, float]:
+        seen, monitor, spec = session.observation, session.supervisor.monitor, self._rig.task.spec
+        values = {
+            "clock.exercise": session.clock,
+            "safety.state": float(session.supervisor.state),
+            "safety.force": monitor.force,
+        }
+        pairs = [
+            (session.controller.signals, session.telemetry),
+            ([f"position.{joint}" for joint in spec.joints], seen.position.tolist()),
+            *((s.channels, seen.sensors[s.name].samples[0]) for s in spec.sensors if not s.rate),
+        ]
+        if self._plant is not None:
+            pairs.append((self._plant.truth_units, self._plant.truth().tolist()))
+        for names, numbers in pairs:
+            values.update(zip(names, numbers, strict=True))
+        return values
+
+    def _grant(self, session: Session, plant: SimPlant, kind: str, changes: Any) -> None:
+        try:
+            if kind == "save":
+                self._post("note", f"Saved {self._save()}")
+            elif set(changes) <= self._keys:
+                if _EFFORT in changes:
+                    plant.exert(changes[_EFFORT])
+                session.change(changes)
+                self._changes |= changes
+        except (InputError, OSError) as error:
+            self._post("note", str(error))
+
+    def _save(self) -> Path:
+        names = ("saved.toml" if n == 1 else f"saved-{n}.toml" for n in count(1))
+        path = next(path for name in names if not (path := self._folder / name).exists())
+        path.write_text(to_toml(load_scenario(self._scenario, self._changes)), encoding="utf-8")
+        return path
+
+    def _post(self, kind: str, content: Any) -> None:
+        self._messages.append((kind, content))
+        self._waiting.set()
+
+    def _speak(self, page: Connection) -> None:
+        with suppress(OSError):
+            while self._waiting.wait():
+                self._waiting.clear()
+                for queue in (self._messages, self._frames):
+                    with suppress(IndexError):
+                        while True:
+                            page.send(queue.popleft())
+
+    def _listen(self, page: Connection) -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                kind, content = page.recv()
+                if kind == "request" and self._session is not None:
+                    self._session.send(Request(content))
+                elif self._plant is not None:
+                    self._wishes.append((kind, content))
