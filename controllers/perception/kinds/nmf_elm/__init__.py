@@ -1,0 +1,1 @@
+"""Recognising a movement from its muscle synergies (Li 2021)."""

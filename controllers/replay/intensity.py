@@ -1,0 +1,278 @@
+"""Replay whose speed and assistance follow the patient's motion intensity (Wang et al. 2022).
+
+Assistance `a` is the share of the arm's weight that the drives' torque limit has room for. With
+G and A the torques that carry the robot and the arm, and e a joint's deviation:
+
+    limit = |G + a A| + friction + a reserve + (|A| + reserve) (e / max_deviation)^2
+
+The last term is not in the paper. It catches an arm whose owner lets go.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+import pinocchio as pin
+from numba import njit
+from pydantic import Field, model_validator
+
+from controllers.base import Controller
+from controllers.perception import Feed, ModelName, load_model
+from controllers.perception.decoder import ACTIVE
+from controllers.replay.cuffs import cuff_torque
+from controllers.replay.heart import WINDOW, HeartMeter
+from controllers.replay.movement import CycleTask
+from robots import Command, Decoded, InputError, Mode, Observation
+from robots.exoskeleton import DISTAL
+from robots.interface import Array
+
+Intensity = Literal["weak", "moderate", "strong"]
+LEVELS: tuple[Intensity, ...] = ("weak", "moderate", "strong")
+WEAK, MODERATE, STRONG = range(3)
+
+_RESERVE = {"elbow": 3.0, "pronation": 0.8}  # N m beyond its weight that move a passive arm
+_SHOULDER_RESERVE = 3.0
+_CATCH_LEAD = 0.15  # s; the catch acts on where the joint is heading, which damps it
+_HANDOVER = 1.0  # s in which the robot hands the arm's weight over, or takes it back
+_USUAL_WINDOW = 3.0  # s of motion before a trial shows its class
+_WEIGHING = 0.02  # s
+_LEAST_WEIGHT = 0.5  # N m; a hanging arm weighs on no joint
+_HYSTERESIS = 5.0  # beats a minute
+_PULSE_DUE = WINDOW + 4.0  # s after which there must be a heart rate
+
+
+class IntensityController(Controller):
+    """Plays the task's movement, slower and with more help when the patient is weak."""
+
+    class Settings(Controller.Settings):
+        """The intensity controller."""
+
+        model: ModelName = "exo-intensity"
+        """An intensity-dnn model: a shipped one's name, or a folder."""
+        fixed: Intensity | None = None
+        """Keep to this class and use no model. The heart-rate ceiling still holds."""
+        decision_time: float = Field(default=5.0, ge=1, le=120)
+        """Time in motion from one choice of class to the next, s."""
+        weak_speed: float = Field(default=0.65, ge=0.2, le=1)
+        """Speed for the weak class, relative to the movement's own, which is the moderate one's."""
+        strong_speed: float = Field(default=1.2, ge=1, le=1.3)
+        """Speed for the strong class."""
+        moderate_assistance: float = Field(default=0.6, ge=0, le=1)
+        """Share of the arm's weight that the drives may carry. For the weak class it is 1."""
+        strong_assistance: float = Field(default=0.2, ge=0, le=1)
+        """The same for the strong class."""
+        blend_time: float = Field(default=2.0, ge=0.5, le=20)
+        """Time in which speed and assistance come within a tenth of a new class's, s."""
+        max_deviation: float = Field(default=0.2, ge=0.02, le=0.4)
+        """Deviation of a joint at which the drive has the torque to carry the arm alone, rad."""
+        max_heart_rate: float = Field(default=120.0, ge=50, le=200)
+        """Above this heart rate the patient is treated as weak, beats a minute."""
+        max_heart_rise: float = Field(default=30.0, ge=5, le=150)
+        """Likewise above this rise from the first seconds' heart rate, beats a minute."""
+
+        @model_validator(mode="after")
+        def _check_order(self) -> Self:
+            if self.strong_assistance > self.moderate_assistance:
+                raise ValueError("strong_assistance is above moderate_assistance; lower it")
+            return self
+
+    mode = Mode.POSITION
+    needs = CycleTask
+    signals: Mapping[str, str] = {
+        "deviation.shoulder": "rad",
+        "deviation.elbow": "rad",
+        "support.share": "1",
+        ACTIVE: "1",
+        "phase.moving": "1",
+        "phase.cycle": "1",
+        "phase.time": "s",
+        "intensity.decoded": "1",
+        "intensity.level": "1",
+        "replay.speed": "1",
+        "replay.assistance": "1",
+        "heart.measured": "Hz",
+        "heart.ceiling": "Hz",
+    }
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "moderate_assistance": (0.3, 1.0),
+        "max_deviation": (0.05, 0.3),
+        "blend_time": (0.5, 4.0),
+    }
+    task: CycleTask
+    settings: Settings
+
+    def __init__(self, task: CycleTask, settings: Settings) -> None:
+        super().__init__(task, settings)
+        pulse = next((s for s in task.spec.sensors if s.name == "pulse"), None)
+        if pulse is None:
+            raise InputError("the heart-rate ceiling needs a pulse; set sensors.pulse = true")
+        self._heart = HeartMeter(pulse.rate or task.spec.rate)
+        self._window = _USUAL_WINDOW
+        if settings.fixed is None:
+            model = load_model(settings.model, "intensity-dnn")
+            if not set(model.classes) <= set(LEVELS):
+                raise InputError(
+                    f"the model '{model.name}' tells {', '.join(model.classes)} apart; label its "
+                    f"trials {', '.join(LEVELS)}, and train again"
+                )
+            self.feeds = {"intensity": Feed(model, latency=0.05, timeout=2.0)}
+            self._levels = [LEVELS.index(name) for name in model.classes]  # type: ignore[arg-type]
+            self._window = model.settings.window
+        self._own, self._data = task.model.pinocchio, task.model.pinocchio.createData()
+        self._lag, self._period = task.model.description.drive_lag, 1 / task.spec.rate
+        # Rows: dry and viscous friction, reserve, top torque, and 1 shoulder, 2 elbow, 3 forearm.
+        self._joints = table = np.zeros((5, len(task.start)))
+        table[0], table[1] = (task.model.setting(f"{k}_friction") for k in ("coulomb", "viscous"))
+        table[3] = task.spec.max_torque
+        for name, joint in zip(task.arm.names, task.arm.indices, strict=True):
+            table[2, joint] = _RESERVE.get(name, _SHOULDER_RESERVE)
+            table[4, joint] = DISTAL.index(name) + 2 if name in DISTAL else 1
+
+        self._decoded = LEVELS.index(settings.fixed or "moderate")
+        self._votes, self._heard = np.zeros(len(LEVELS)), 0
+        self._shown = self._moved_for = self._undecided_for = self._engaged = 0.0
+        self._strained = False
+        self._arm, self._borne, self._weighing_due = np.zeros(len(task.start)), 1.0, 0.0
+        self._blends = [list(self._targets(self._decoded)) for _ in range(2)]
+        self._telemetry: Sequence[float] = ()
+
+    def step(self, observation: Observation) -> Command:
+        """Advance along the movement, and leave the drives as much torque as the class allows."""
+        task, movement, period = self.task, self.task.movement, self._period
+        cycle, within = divmod(self._shown, task.rest_time + movement.duration)
+        time = within - task.rest_time if cycle < task.cycles else -task.rest_time - 1
+        moving = time >= 0
+        self._moved_for = self._moved_for + period if moving else 0.0
+        telling = self._moved_for >= min(self._window, movement.duration / 2)
+        if self.feeds and moving:
+            self._decide(observation.decoded.get("intensity"), telling)
+        ceiling = self._watch_heart(observation)
+        level = WEAK if self._strained else self._decoded
+        speed, assistance = self._blend(level)
+        self._engaged += (period if moving else -period) / _HANDOVER
+        self._engaged = share = min(max(self._engaged, 0.0), 1.0)
+        assistance = 1 + (assistance - 1) * share**2 * (3 - 2 * share)
+        shown, self._shown = self._shown, self._shown + period * (speed if moving else 1.0)
+
+        position = observation.position
+        if observation.time >= self._weighing_due:
+            self._weigh(observation)
+        limit, deviations = _limit_torque(
+            np.array([movement.at(time), movement.at(time + _CATCH_LEAD * speed)]),
+            np.array([position, observation.velocity]),
+            pin.computeGeneralizedGravity(self._own, self._data, position),
+            self._arm,
+            self._joints,
+            assistance,
+            self.settings.max_deviation,
+        )
+        self._telemetry = (
+            *deviations,
+            self._borne,
+            telling,
+            moving,
+            min(cycle + moving, task.cycles),
+            shown,
+            self._decoded,
+            level,
+            speed,
+            assistance,
+            self._heart.rate / 60,
+            ceiling / 60,
+        )
+        # The movement is known, so the drives' lag can be made up for.
+        return Command(Mode.POSITION, movement.at(time + self._lag * speed), limit)
+
+    def cue(self, clock: float) -> float:
+        """Return how far the exercise would be at the movement's own speed, s."""
+        return self._shown
+
+    def telemetry(self) -> Sequence[float]:
+        """Return `signals`. A class is 0 for weak, 1 for moderate and 2 for strong."""
+        return self._telemetry
+
+    def _decide(self, result: Decoded | None, telling: bool) -> None:
+        """Pool the `telling` results, whose windows lie in motion, and choose when it is time."""
+        if result is not None and result.number != self._heard:
+            self._heard = result.number
+            if telling:
+                self._votes[self._levels] += result.values[: len(self._levels)]
+        self._undecided_for += self._period
+        due = self._undecided_for >= self.settings.decision_time
+        if due and (self._votes.any() or result is None):
+            self._decoded = WEAK if result is None else int(self._votes.argmax())
+            self._votes[:], self._undecided_for = 0.0, 0.0
+
+    def _weigh(self, observation: Observation) -> None:
+        """Find what share of the arm's weight lies on the cuffs. Both change slowly."""
+        self._arm = self.task.arm_gravity(observation.position)
+        weight = self._arm * (self._joints[4] > 0)
+        lying = -cuff_torque(self.task, observation) @ weight
+        self._borne = float(lying / max(weight @ weight, _LEAST_WEIGHT**2))
+        self._weighing_due = observation.time + _WEIGHING - 1e-6
+
+    def _watch_heart(self, observation: Observation) -> float:
+        """Note whether the heart rate is too high or unknown, and return its ceiling."""
+        heart, settings = self._heart, self.settings
+        heart.push(observation.sensors["pulse"].samples[:, 0])
+        ceiling = settings.max_heart_rate
+        if heart.resting + settings.max_heart_rise < ceiling:
+            ceiling = heart.resting + settings.max_heart_rise
+        if math.isnan(heart.rate):
+            self._strained = observation.time > _PULSE_DUE
+        else:
+            self._strained = heart.rate > ceiling - _HYSTERESIS * self._strained
+        return ceiling
+
+    def _targets(self, level: int) -> tuple[float, float]:
+        settings = self.settings
+        return (
+            (settings.weak_speed, 1.0),
+            (1.0, settings.moderate_assistance),
+            (settings.strong_speed, settings.strong_assistance),
+        )[level]
+
+    def _blend(self, level: int) -> Sequence[float]:
+        """Return speed and assistance, through two lags so that neither has a corner."""
+        gain = 1 - math.exp(-3.9 * self._period / self.settings.blend_time)
+        goal: Sequence[float] = self._targets(level)
+        for stage in self._blends:
+            stage[0] += gain * (goal[0] - stage[0])
+            stage[1] += gain * (goal[1] - stage[1])
+            goal = stage
+        return goal
+
+
+@njit(cache=True)
+def _limit_torque(
+    reference: Array,
+    state: Array,
+    own: Array,
+    arm: Array,
+    joints: Array,
+    assistance: float,
+    max_deviation: float,
+) -> tuple[Array, tuple[float, float]]:
+    """Return the torque limit (n,), and the deviations of shoulder and elbow in rad.
+
+    Args:
+        reference: Where the joints should be now, and `_CATCH_LEAD` from now, (2, n).
+        state: Measured positions and velocities, (2, n).
+        own: Torques that carry the robot, (n,).
+        arm: Torques that carry the arm, (n,).
+        joints: The controller's table of joints.
+        assistance: 0 to 1.
+        max_deviation: rad.
+    """
+    limit, squares = joints[3].copy(), np.zeros(4)
+    for j in range(len(limit)):
+        dry, viscous, reserve, part = joints[0, j], joints[1, j], joints[2, j], int(joints[4, j])
+        if part:
+            position, velocity = state[0, j], state[1, j]
+            squares[part] += (reference[0, j] - position) ** 2
+            heading = (reference[1, j] - position - _CATCH_LEAD * velocity) / max_deviation
+            friction = dry + viscous * abs(reference[1, j] - reference[0, j]) / _CATCH_LEAD
+            allowed = abs(own[j] + assistance * arm[j]) + friction + assistance * reserve
+            limit[j] = min(limit[j], allowed + (abs(arm[j]) + reserve) * heading**2)
+    return limit, (math.sqrt(squares[1]), math.sqrt(squares[2]))

@@ -1,0 +1,99 @@
+"""Mirror therapy (Li 2021): the robot repeats the movement that the healthy arm has just made."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from pydantic import Field
+
+from controllers.base import Controller
+from controllers.perception import Feed, ModelName, load_model
+from controllers.perception.kinds.nmf_elm.decoder import MOVING, NOVELTY, SEGMENTS, SINCE, Method
+from controllers.replay.movement import MirrorTask, Movement
+from robots import Command, Decoded, InputError, Mode, Observation
+from robots.errors import suggest
+
+_FRESH = 0.5  # s; a movement that starts later than this would take the patient by surprise
+
+
+class MirrorController(Controller):
+    """Plays a recognised movement to its end. When unsure, or busy, it lets a segment pass."""
+
+    class Settings(Controller.Settings):
+        """The mirror controller."""
+
+        model: ModelName = "exo-mirror"
+        """An nmf-elm model: a shipped one's name, or a folder."""
+        method: Method | None = None
+        """nmf-elm as published, pca-elm or whole-elm. Unset: the model's own."""
+        still: bool = False
+        """Use no model and never move, as while a model's trials are recorded."""
+        min_confidence: float = Field(default=0.6, ge=0, le=1)
+        """Probability that the best class must reach."""
+        max_novelty: float = Field(default=1.15, gt=0, le=100)
+        """How unlike its class's training segments a segment may be; 1 is as they differ."""
+        speed: float = Field(default=1.0, ge=0.2, le=1.3)
+        """Speed of the robot, relative to the movement's own."""
+
+    mode = Mode.POSITION
+    needs = MirrorTask
+    signals: Mapping[str, str] = {
+        "mirror.active": "1",
+        "mirror.segments": "1",
+        "mirror.confidence": "1",
+        "mirror.novelty": "1",
+        "mirror.playing": "1",
+    }
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "min_confidence": (0.4, 0.95),
+        "max_novelty": (0.8, 2.0),
+        "speed": (0.7, 1.3),
+    }
+    task: MirrorTask
+    settings: Settings
+
+    def __init__(self, task: MirrorTask, settings: Settings) -> None:
+        super().__init__(task, settings)
+        self._classes: Sequence[str] = ()
+        if not settings.still:
+            model = load_model(settings.model, "nmf-elm")
+            for name in model.classes:
+                if name not in task.movements:
+                    raise InputError(
+                        f"the model '{model.name}' knows '{name}', which the robot cannot play; "
+                        f"add it to exercise.way_points, or {suggest(name, task.movements)}"
+                    )
+            self.feeds = {"movement": Feed(model, latency=0.05, method=settings.method)}
+            self._classes = model.classes
+        self._lag = task.model.description.drive_lag
+        self._movement: Movement | None = None
+        self._number, self._time = 0, 0.0
+        self._active = self._segments = self._confidence = self._novelty = 0.0
+
+    def step(self, observation: Observation) -> Command:
+        """Stay in the start pose, or go on with the movement."""
+        result = observation.decoded.get("movement")
+        self._active = 0.0 if result is None else result.values[MOVING]
+        if result is not None and result.values[SEGMENTS] > self._segments:
+            self._consider(result)
+        movement = self._movement
+        if movement is None:
+            return Command(Mode.POSITION, self.task.start)
+        self._time += self.settings.speed / self.task.spec.rate
+        if self._time > movement.duration + self._lag:
+            self._movement, self._number = None, 0
+        return Command(Mode.POSITION, movement.at(self._time))
+
+    def telemetry(self) -> Sequence[float]:
+        """Return `signals`. What plays is numbered from 1 in the task's order; 0 is nothing."""
+        return self._active, self._segments, self._confidence, self._novelty, self._number
+
+    def _consider(self, result: Decoded) -> None:
+        values, settings = result.values, self.settings
+        best = int(values[: len(self._classes)].argmax())
+        self._segments, self._confidence = values[SEGMENTS], values[best]
+        self._novelty = values[NOVELTY]
+        sure = self._confidence >= settings.min_confidence and self._novelty <= settings.max_novelty
+        if sure and self._movement is None and values[SINCE] + result.age < _FRESH:
+            name = self._classes[best]
+            self._movement, self._time = self.task.movements[name], 0.0
+            self._number = list(self.task.movements).index(name) + 1

@@ -1,0 +1,62 @@
+"""Teaching by demonstration: the robot gives way to the force on its cuffs, and is recorded."""
+
+import numpy as np
+from pydantic import Field
+
+from controllers.base import Controller
+from controllers.replay.cuffs import cuff_torque
+from controllers.replay.movement import CycleTask
+from robots import Command, Mode, Observation
+
+_SHARES = {"elbow": 0.5, "pronation": 0.15}  # of the shoulder's damping and threshold
+_SMOOTHING = 0.1  # s
+_TOP_SPEED = 0.4  # of a joint's
+_SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
+
+
+class TeachingController(Controller):
+    """Stands still for the first rest, and then moves as a damper would."""
+
+    class Settings(Controller.Settings):
+        """Teaching. Elbow and forearm take a share of the damping and the threshold."""
+
+        support: float = Field(default=1.0, ge=0, le=1.5)
+        """Share of the arm's weight carried: 1 to guide a limp arm, 0 if its owner moves it."""
+        damping: float = Field(default=6.0, ge=3, le=100)
+        """Torque that it takes to move the shoulder, N m s/rad."""
+        threshold: float = Field(default=1.5, ge=0, le=20)
+        """Torque at the shoulder below which the robot stays still, N m."""
+
+    mode = Mode.POSITION
+    needs = CycleTask
+    task: CycleTask
+    settings: Settings
+
+    def __init__(self, task: CycleTask, settings: Settings) -> None:
+        super().__init__(task, settings)
+        # A joint that follows no angle of the arm is infinitely hard to move.
+        self._ease = np.zeros(len(task.start))
+        self._ease[task.arm.indices] = [1 / _SHARES.get(name, 1.0) for name in task.arm.names]
+        self._top = _TOP_SPEED * task.spec.max_speed
+        self._lag = task.model.description.drive_lag
+        self._pose: np.ndarray | None = task.start
+        self._speed = np.zeros(len(task.start))
+
+    def step(self, observation: Observation) -> Command:
+        """Move each joint in proportion to the torque that is left of the arm's weight."""
+        task, settings, position = self.task, self.settings, observation.position
+        if observation.time < task.rest_time:
+            return Command(Mode.POSITION, task.start)
+        weight = settings.support * task.arm_gravity(position)
+        torque = self._ease * (cuff_torque(task, observation) + weight)
+        excess = torque - torque.clip(-settings.threshold, settings.threshold)
+        wanted = (excess / settings.damping).clip(-self._top, self._top)
+        self._speed += (wanted - self._speed) / (1 + _SMOOTHING * task.spec.rate)
+        pose = (position if self._pose is None else self._pose) + self._speed / task.spec.rate
+        self._pose = pose.clip(position - _SLIP * self._top, position + _SLIP * self._top)
+        # Led by the drives' lag, which would otherwise make the loop through the cuffs ring.
+        return Command(Mode.POSITION, self._pose + self._lag * self._speed)
+
+    def resume(self) -> None:
+        """Go on from wherever the robot was held."""
+        self._pose, self._speed = None, np.zeros_like(self._speed)
