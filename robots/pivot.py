@@ -61,13 +61,13 @@ class Pivot:
 
     def shift(self, origin: Array, rotation: Array) -> Array:
         """Return how far a pose of the tool would displace the joint, (3,) m."""
-        return origin - rotation @ self.lever - self.point
+        return origin - rotation.dot(self.lever) - self.point
 
-    def moment(self, wrench: Array) -> Array:
-        """Return the moment about the joint, (3,) N m, of a load cell's reading; tool frame.
+    def moment(self, wrench: Array) -> tuple[float, float, float]:
+        """Return the moment about the joint, N m, of a load cell's reading; tool frame.
 
         A cell of three axes gives only what its force contributes through the lever.
         """
         (a, b, c), (x, y, z, *own) = self.lever.tolist(), wrench.tolist()
         u, v, w = own or (0.0, 0.0, 0.0)
-        return np.array([b * z - c * y + u, c * x - a * z + v, a * y - b * x + w])
+        return b * z - c * y + u, c * x - a * z + v, a * y - b * x + w

@@ -21,11 +21,11 @@ RULES = np.array(
             [1.0, 1.3, 1.6, 1.8, 2.0],
             [1.3, 1.6, 1.8, 2.0, 2.0],
         ],
-        [  # ki: integrate an error that stays, not one that is already on its way out
-            [0.0, 0.5, 1.0, 1.5, 1.5],
-            [0.0, 0.5, 2.0, 2.0, 1.5],
-            [0.0, 0.5, 2.0, 1.5, 1.0],
-            [0.0, 0.0, 1.0, 1.0, 0.5],
+        [  # ki: integrate an error that stays or grows, less so one that is on its way out
+            [0.5, 0.8, 1.0, 1.3, 1.5],
+            [0.5, 1.0, 1.5, 1.8, 2.0],
+            [0.8, 1.3, 2.0, 2.0, 2.0],
+            [1.0, 1.6, 2.0, 2.0, 2.0],
         ],
         [  # kd: brake near the target, and let a big error close freely
             [1.5, 1.2, 1.0, 1.2, 1.5],

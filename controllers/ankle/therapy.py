@@ -30,6 +30,8 @@ _FADE_TIME = 0.2  # s in which a movement gathers speed
 _LEVEL_TIME = 0.15  # s over which the activity level is smoothed
 _TORQUE_TIME = 0.008  # s, likewise the torque; more would delay the loop through the foot
 _TARE_TIME = 1.0  # s over which the relaxed foot's load is learnt
+_CREEP = 0.25  # of the prescribed speed; slower counts as stalled
+_PATIENCE = 1.0  # s of stalling after which a movement turns back
 _WAITS_FROM, _WAITS_AT = 0.003, 0.006  # m of leg error over which the path slows to a halt
 
 
@@ -40,6 +42,9 @@ class Phase(IntEnum):
     OUT = 1
     DWELL = 2
     BACK = 3
+
+
+_HEADING = {Phase.WAIT: 0, Phase.OUT: 1, Phase.DWELL: 0, Phase.BACK: -1}
 
 
 class TriggeredController(AnkleServo):
@@ -83,11 +88,12 @@ class TriggeredController(AnkleServo):
             **self.signals,
         }
         self._axes = [np.zeros(3), *(direction(motion) @ task.pivot.axes for motion in MOTIONS)]
-        self._phase, self._motion, self._in_phase = Phase.WAIT, 0, 0.0
+        self._phase, self._motion = Phase.WAIT, 0
+        self._in_phase = self._stalled = 0.0
         self._decoding = False
         self._number = -1
         self._levels = [0.0] * (1 + len(MOTIONS))
-        self._tare = np.full(3, np.nan)
+        self._tare: tuple[float, float, float] | None = None
         self._angle = self._speed = self._torque = self._level = 0.0
 
     def step(self, observation: Observation) -> Command:
@@ -95,11 +101,9 @@ class TriggeredController(AnkleServo):
         self._listen(observation)
         self._advance_phase()
         self._feel(observation)
-        wanted = self._yielding(
-            {Phase.OUT: self.task.speed, Phase.BACK: -self.task.speed}.get(self._phase, 0.0)
-        )
-        if self._phase is not Phase.WAIT:
-            self._move(wanted if self._phase is not Phase.DWELL else 0.0)
+        speed = self._yielding(_HEADING[self._phase] * self.task.speed)
+        if self._motion:
+            self._move(speed if _HEADING[self._phase] else 0.0)
         return self.follow(observation, self._axes[self._motion], self._angle)
 
     def telemetry(self) -> Sequence[float]:
@@ -135,15 +139,16 @@ class TriggeredController(AnkleServo):
         self._level += (level - self._level) * self.period / (self.period + _LEVEL_TIME)
 
     def _feel(self, observation: Observation) -> None:
-        moment = self.task.pivot.moment(observation.sensors[WRENCH.name].samples[0])
+        x, y, z = moment = self.task.pivot.moment(observation.sensors[WRENCH.name].samples[0])
+        u, v, w = self._tare = self._tare or moment
         if self._motion:
-            torque = float((moment - self._tare) @ self._axes[self._motion])
+            a, b, c = self._axes[self._motion].tolist()
+            torque = a * (x - u) + b * (y - v) + c * (z - w)
             self._torque += (torque - self._torque) * self.period / (self.period + _TORQUE_TIME)
-        elif math.isnan(self._tare[0]):
-            self._tare = moment
         elif self._trigger.recognised == 0:
             # The foot's weight and the pull of its tissue are not effort.
-            self._tare += (moment - self._tare) * (self.period / _TARE_TIME)
+            share = self.period / _TARE_TIME
+            self._tare = (u + share * (x - u), v + share * (y - v), w + share * (z - w))
 
     def _advance_phase(self) -> None:
         phase, confirmed = self._phase, self._trigger.confirmed
@@ -154,8 +159,8 @@ class TriggeredController(AnkleServo):
                 self._enter(Phase.OUT)
         elif phase is Phase.OUT:
             # A foot that holds the plate back is not pressed for ever.
-            patience = 1.0 + 1.5 * self._amplitude / self.task.speed
-            if self._angle >= self._amplitude or self._in_phase > patience:
+            self._stalled += self.period * (self._speed < _CREEP * self.task.speed)
+            if self._angle >= self._amplitude or self._stalled > _PATIENCE:
                 self._enter(Phase.DWELL)
         elif phase is Phase.DWELL:
             if confirmed == 0 or self._in_phase > self.settings.max_dwell:
@@ -165,7 +170,7 @@ class TriggeredController(AnkleServo):
             self._enter(Phase.WAIT)
 
     def _enter(self, phase: Phase) -> None:
-        self._phase, self._in_phase = phase, 0.0
+        self._phase, self._in_phase, self._stalled = phase, 0.0, 0.0
 
     @property
     def _amplitude(self) -> float:
@@ -220,4 +225,8 @@ class ActiveController(TriggeredController):
         self._damping = settings.damping + level * settings.damping_gain
         if self._motion and MOTIONS[self._motion - 1] == "plantarflexion":
             self._damping *= settings.plantar_factor
-        return speed + self._torque / self._damping
+        yielded = speed + self._torque / self._damping
+        if self._phase is Phase.BACK and self._trigger.confirmed == 0:
+            # Tone that has risen since the start must not keep a relaxed foot from getting home.
+            return min(yielded, speed / 2)
+        return yielded

@@ -15,7 +15,7 @@ from twin.safety.limiter import RANGE_MARGIN
 from twin.safety.limits import Safety, joint_range
 
 _GIVE_TURNING = 20.0  # N m s/rad
-_GIVE_SLIDING = 4000.0  # N s/m; a foot strap is stiff, and with less the loop through it rings
+_GIVE_SLIDING = 8000.0  # N s/m; a foot strap is stiff, and with less the loop through it rings
 _GIVE_BEYOND = (0.25, 0.1)  # of the force and moment limits; below, the tool stays put
 _CENTRING = 5.0  # 1/s at which the tool returns to turning about the joint
 _BRAKING_TIME = 0.2  # s in which a yield may use up the room that is left

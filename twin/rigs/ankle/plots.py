@@ -59,5 +59,7 @@ def _motions(run: Run, axes: Axes) -> None:
             spans = np.column_stack([times, widths])[numbers == number].tolist()
             name = label if number == 1 else None
             axes.broken_barh(spans, (number + edge, height), facecolor=colour, label=name)
-    axes.set_yticks(range(len(_SHORT)), _SHORT, fontsize=8)
+    # Minor ticks, since the page thins out major ones.
+    axes.set_yticks([])
+    axes.set_yticks(range(len(_SHORT)), _SHORT, minor=True, fontsize=8)
     axes.set_ylim(-0.5, len(MOTIONS) + 0.5)

@@ -110,21 +110,10 @@ class AnkleRig(Rig):
         """Return the seated patient, ready to attempt the exercise."""
         scenario, limb = self.scenario, self._limb()
         person.rehearse(limb, scenario.exercise, scenario.duration)
-        stiffness = scenario.layout.strap_stiffness
-        turning = stiffness * _STRAP_SPAN**2 / 2
-        cuff = Cuff(
-            WRENCH.name,
-            scenario.robot.tool,
-            "sole",
-            stiffness,
-            stiffness * _STRAP_TIME,
-            alignment=(turning, turning, turning),
-            alignment_time=_STRAP_TIME,
-        )
-        focus = self._ankle * [1, 1, 0.86] - [0.15, 0, 0]
-        eye = focus + np.array([1.1, -2.2 * self.task.pivot.side, 0.6])
+        focus = self._ankle * [1, 1, 0.95] - [0.15, 0, 0]
+        eye = focus + np.array([1.3, -2.6 * self.task.pivot.side, 0.7])
         base, props = pin.SE3(np.eye(3), self._ankle), person.props(scenario.patient, self._ankle)
-        return Scene(limb, base, np.zeros(3), (cuff,), (), props, eye, focus)
+        return Scene(limb, base, np.zeros(3), (self._straps(limb),), (), props, eye, focus)
 
     def limb_pose(self, clock: float) -> Array:
         """Return the ankle's angles (3,) if each motion asked for were played on cue."""
@@ -148,6 +137,25 @@ class AnkleRig(Rig):
     def _limb(self) -> Ankle:
         scenario = self.scenario
         return person.wired_ankle(scenario.patient, scenario.seed, scenario.physics.step)
+
+    def _straps(self, limb: Ankle) -> Cuff:
+        """Return straps as firm as the layout asks, or as an explicit step allows a light foot."""
+        scenario, bones = self.scenario, pin.buildModelFromXML(limb.urdf())
+        inertia = np.linalg.eigvalsh(pin.crba(bones, bones.createData(), np.zeros(3)), "U")[0]
+        spread = _STRAP_SPAN**2 + np.sum(limb.locate("sole", {}) ** 2)
+        firmest = inertia / spread / scenario.physics.step**2
+        stiffness = min(scenario.layout.strap_stiffness, firmest)
+        time = min(_STRAP_TIME, 0.7 * scenario.physics.step * firmest / stiffness)
+        turning = stiffness * _STRAP_SPAN**2 / 2
+        return Cuff(
+            WRENCH.name,
+            scenario.robot.tool,
+            "sole",
+            stiffness,
+            stiffness * time,
+            alignment=(turning, turning, turning),
+            alignment_time=time,
+        )
 
     def _check_speed(self, motion: str, position: Array, origin: Array) -> None:
         task, safety = self.task, self.scenario.safety
