@@ -19,8 +19,10 @@ class Mechanics:
             (3, 3) from the frame that its wrench is stated in to the base frame.
         holding_torque: The joint torques (n,) that keep the robot still under its own weight and
             the forces in an observation.
+        drive_lag: Time by which the drives' position loops trail a moving target, s.
     """
 
     start: Array | None = None
     rotation: Callable[[str, Array], Array] | None = None
     holding_torque: Callable[[Observation], Array] | None = None
+    drive_lag: float = 0.0

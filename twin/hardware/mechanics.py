@@ -21,4 +21,5 @@ def mechanics(rig: Rig) -> Mechanics:
             torque = torque - np.ravel(wrench) @ frame.jacobian
         return torque
 
-    return Mechanics(task.start, lambda *where: rig.sensor_frame(*where).rotation, holding_torque)
+    lag = task.model.description.drive_lag
+    return Mechanics(task.start, lambda *at: rig.sensor_frame(*at).rotation, holding_torque, lag)
