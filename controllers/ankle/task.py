@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from robots.pivot import Pivot
 from robots.stewart.model import StewartModel
 
 REST = "rest"
-MOTIONS = ("dorsiflexion", "plantarflexion", "inversion", "eversion", "adduction", "abduction")
+Motion = Literal[
+    "dorsiflexion", "plantarflexion", "inversion", "eversion", "adduction", "abduction"
+]
+MOTIONS: tuple[Motion, ...] = get_args(Motion)
 """In pairs about each of the ankle's axes. Recordings number them from 1, with 0 for rest."""
 
 

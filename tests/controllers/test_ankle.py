@@ -68,7 +68,7 @@ def noise_model():
 
 
 def noise(a, b, label=None):
-    samples = 1e-6 * np.random.default_rng([a, b]).standard_normal((2, 4000)) * [[a], [b]]
+    samples = 1e-6 * np.random.default_rng([a, b]).standard_normal((2, 12000)) * [[a], [b]]
     return Example(
         {"emg.a": samples[0], "emg.b": samples[1]}, {"emg.a": 1000, "emg.b": 1000}, label=label
     )

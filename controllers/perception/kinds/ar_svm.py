@@ -18,7 +18,7 @@ import numpy as np
 from numba import njit
 from pydantic import Field
 
-from controllers.perception.classifiers import Svm, fit_lda, fit_svm, lda
+from controllers.perception.classifiers import Labels, Svm, fit_lda, fit_svm, lda
 from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.features import autoregression, fit_scaling, scaled
 from controllers.perception.filters import Window, emg_sections
@@ -78,12 +78,15 @@ class ArSvm(Decoder):
         validation: Sequence[Example],
         progress: Callable[[float], None],
     ) -> Weights:
-        """Fit the SVM, its two baselines, and the muscle weights."""
+        """Fit the SVM, its two baselines, and the muscle weights.
+
+        An adapted model keeps only its settings: one person's patterns mislead about another's.
+        """
         settings, count = model.settings, len(model.inputs)
         trials = []
         for done, example in enumerate(training, 1):
-            found = example.run(model, _FrontEnd(model).push)[1]
-            trials.append(found.reshape(-1, count * (settings.order + 2)))
+            times, found = example.run(model, _FrontEnd(model).push)
+            trials.append(found.reshape(-1, count * (settings.order + 2))[example.active(times)])
             progress(0.8 * done / len(training))
         labels = np.repeat(
             [model.classes.index(str(example.label)) for example in training],
@@ -92,7 +95,7 @@ class ArSvm(Decoder):
         for missing in set(range(len(model.classes))) - set(labels):
             raise InputError(
                 f"no trial of '{model.classes[missing]}' has {settings.window:g} s without a gap; "
-                "record longer ones, or lower window"
+                "record some, or lower window"
             )
         rows = np.concatenate(trials)
         rms = np.exp(rows[:, :count])
@@ -169,7 +172,7 @@ def _select(rows: Array, method: str, channels: int, ar_weight: float) -> Array:
     return weighted
 
 
-def _thinned(labels: Array, most: int) -> Array:
+def _thinned(labels: Labels, most: int) -> Labels:
     """Return the indices of at most `most` rows, evenly spread within each class."""
     classes = np.unique(labels)
     members = [np.flatnonzero(labels == label) for label in classes]

@@ -60,7 +60,7 @@ def test_the_lightest_foot_lies_still_in_its_straps(run):
         ({"patient.contracture": 0.8}, "path.dorsiflexion .* allows 0.147"),
         ({"layout.ranges": {"adduction": 0.2}}, "path.adduction .* allows 0.190"),
         ({"layout.ranges": {"adduction": 20}}, "give radians"),
-        ({"safety.lower": [-0.05] * 6}, "runs out of stroke"),
+        ({"safety.lower": [-0.03] * 6}, "runs out of stroke"),
         ({"path.max_speed": 1.5}, "too fast for the legs"),
         ({"path.speed": 0.6}, "above max_speed"),
         ({"layout.ankle": [-60, 0, 70]}, "not above the footplate"),

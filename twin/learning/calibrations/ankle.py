@@ -7,12 +7,12 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from controllers.ankle.task import MOTIONS, REST
+from controllers.ankle.task import MOTIONS, REST, Motion
 from human_models import Trial, simulate
 from robots import InputError
 from twin.learning.calibrations import Calibration, Recipe, Take
 from twin.rigs.ankle.person import rehearse, wired_ankle
-from twin.rigs.ankle.settings import AnkleScenario, Motion
+from twin.rigs.ankle.settings import AnkleScenario
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
@@ -33,7 +33,7 @@ class AnkleCalibration(Calibration):
     class Settings(Calibration.Settings):
         """The ankle's calibration. The defaults give each motion 15 s."""
 
-        motions: tuple[Motion, ...] = Field(default=MOTIONS, min_length=1)  # type: ignore[assignment]
+        motions: tuple[Motion, ...] = Field(default=MOTIONS, min_length=1)
         """The motions to record, besides rest. The robot will start no others."""
         trials: int = Field(default=5, ge=1, le=100)
         """Trials of each, from gentle to firm."""
@@ -80,7 +80,8 @@ class AnkleCalibration(Calibration):
                 seed += 1
 
 
-def _clamped(scenario: AnkleScenario) -> Trial:
+def _clamped(scenario: Scenario) -> Trial:
+    assert isinstance(scenario, AnkleScenario)
     limb = wired_ankle(scenario.patient, scenario.seed)
     rehearse(limb, scenario.exercise, scenario.duration)
     return simulate(limb, None, scenario.duration, clamp={})

@@ -47,7 +47,8 @@ def _motions(run: Run, axes: Axes) -> None:
     for channel, label, colour, edge, height in _BARS:
         if channel not in run:
             continue
-        changes, before, end = [], math.nan, 0.0
+        changes: list[tuple[float, float]] = []
+        before, end = math.nan, 0.0
         for block in robot.blocks("time", channel):
             numbers = np.nan_to_num(block[:, 1], nan=-1)
             changed = np.diff(numbers, prepend=before) != 0

@@ -4,13 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from controllers.ankle.task import MOTIONS
+from controllers.ankle.task import MOTIONS, Motion
 from robots import Settings
 from twin.scenario.schema import Scenario
-
-Motion = Literal[
-    "dorsiflexion", "plantarflexion", "inversion", "eversion", "adduction", "abduction"
-]
 
 
 class PathSettings(Settings):
@@ -45,7 +41,7 @@ class PathSettings(Settings):
 class Exercise(Settings):
     """What the person is asked to try, over and over. The controller is not told."""
 
-    motions: tuple[Motion, ...] = Field(default=MOTIONS, max_length=1000)  # type: ignore[assignment]
+    motions: tuple[Motion, ...] = Field(default=MOTIONS, max_length=1000)
     """The motions in turn. With none, the foot stays relaxed."""
     first: float = Field(default=1.0, ge=0, le=3600)
     """Time of the first attempt, s."""
