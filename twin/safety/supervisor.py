@@ -78,7 +78,7 @@ class Supervisor:
         model = type(task.model)(task.model.description)
         self._start = task.start.copy()
         keep_out = KeepOut(model, zones)
-        guard = task.pivot and PivotGuard(task.pivot, model, spec, safety)
+        guard = PivotGuard(task.pivot, model, spec, safety) if task.pivot else None
         self.monitor = Monitor(spec, model, safety, keep_out, guard)
         self.limiter = Limiter(spec, model, safety, keep_out)
         self._reflexes = Reflexes(
