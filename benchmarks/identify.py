@@ -75,9 +75,9 @@ def emulator(folder: Path, scenario: str, changes: dict[str, Any]) -> Iterator[l
 
 def trial(folder: Path, truth: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Record both movements. Return the fit, and the replay of each run."""
-    for scenario in ("arm-identify", "arm-region"):
+    for scenario, duration in (("arm-identify", "60"), ("arm-region", "30")):
         with emulator(folder, scenario, truth) as flags:
-            twin(folder, "run", scenario, *flags, "--out", scenario)
+            twin(folder, "run", scenario, *flags, "--duration", duration, "--out", scenario)
     fit = twin(folder, "identify", "arm-identify", "--check", "arm-region", "--out", "fit.toml")
     return fit, [twin(folder, "replay", run) for run in ("arm-identify", "arm-region")]
 
@@ -128,8 +128,8 @@ def main() -> None:
         "Fitting the twin, and replay",
         f"{RIGS} rigs with random friction, inertia, load, delay and limb are served by `twin "
         "emulate --lock-step`. The host, which knows only the built-in values, runs `arm-identify` "
-        "for the fit and `arm-region` for the check, 60 s each. The emulator has the same form of "
-        "friction and the same arm model as the fit, so a real rig will fit less well.",
+        "(60 s) for the fit and `arm-region` (30 s) for the check. The emulator has the same form "
+        "of friction and the same arm model as the fit, so a real rig will fit less well.",
         rows,
     )
 
