@@ -58,10 +58,17 @@ class Request(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Fault:
-    """A reason to stop, with a sentence that names the joint or device and the value seen."""
+    """A reason to stop.
+
+    Attributes:
+        cause: Decides the kind of stop.
+        detail: A sentence that names the joint or device and the value seen.
+        sensor: The one sensor that a sensor's fault concerns. None puts all of them in doubt.
+    """
 
     cause: Cause
     detail: str
+    sensor: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

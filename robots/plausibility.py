@@ -59,7 +59,9 @@ class Plausibility:
             repeats = repeats + 1 if value == last else 0
             self._forces[name] = (value, repeats)
             if repeats >= self._window:
-                return Fault(Cause.SENSOR_FAULT, f"{name} has been frozen for {FROZEN_TIME} s")
+                return Fault(
+                    Cause.SENSOR_FAULT, f"{name} has been frozen for {FROZEN_TIME} s", name
+                )
         return None
 
     def _electrode(self, now: Observation) -> Fault | None:
@@ -77,5 +79,5 @@ class Plausibility:
             for i in np.flatnonzero(flat | railed):
                 how = "flat" if flat[i] else "at its amplifier's limit"
                 detail = f"{sensor.channels[i]} is {how}: an electrode is off"
-                return Fault(Cause.SENSOR_FAULT, detail)
+                return Fault(Cause.SENSOR_FAULT, detail, sensor.name)
         return None

@@ -162,6 +162,34 @@ def test_a_spasm_during_a_hold_is_not_fought():
     assert b.supervisor.fault.cause is Cause.OPERATOR
 
 
+def test_a_spasm_that_flings_the_robot_is_yielded_to_at_once():
+    spasm = {"time": 1, "kind": "spasm", "level": 0.7, "duration": 0.5}
+    loose = {"patient.protocol": "AT+", "safety.max_tool_speed": 0.6}
+    with bench({"patient": "healthy", "patient.events": [spasm]} | loose) as b:
+        b.run(1.5)
+    assert b.supervisor.fault.cause is Cause.SPEED_LIMIT
+    assert b.session.events[1]["kind"] == "yield"
+
+
+@pytest.mark.parametrize(("sensor", "state"), [("emg", State.YIELD), ("wrench", State.HOLD)])
+def test_stiff_drives_yield_unless_the_force_sensor_has_failed(sensor, state):
+    class Still(Controller):
+        mode = Mode.POSITION
+
+        def step(self, observation):
+            return Command(Mode.POSITION, self.task.start)
+
+    def spoil(observation):
+        observation.sensors[sensor].age = 1.0
+        if observation.time > 0.2:
+            observation.sensors["wrench"].samples[0, 0] += 100
+
+    with bench(controller=Still) as b:
+        b.spoil = spoil
+        b.run(0.3)
+    assert (b.supervisor.fault.cause, b.supervisor.state) == (Cause.STALE_SENSOR, state)
+
+
 def age_sensor(observation):
     observation.sensors["wrench"].age = 0.06
 

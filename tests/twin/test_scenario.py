@@ -98,6 +98,7 @@ def test_set_reads_toml_values_and_bare_words():
         ("robot.rotor_inertia=[1,2]", "robot.rotor_inertia has 2 values"),
         ("robot.rotor_inertia=[1,-2]", "robot.rotor_inertia[1] = -2: should be greater"),
         ("duration=0", "duration = 0: should be greater than 0"),
+        ("physics.step=0.0007", "physics.step = 0.0007: should be 1 ms divided by"),
         ("format=99", "upgrade rehab-twin"),
         ("safety=off", "safety = 'off': should be a table"),
         ("safety.max_force=1e9", "should be less than or equal to 500"),

@@ -17,6 +17,7 @@ _OSCILLATION_WINDOW = 0.1  # s
 _OSCILLATION_TIME = 0.5  # s, less for a violent one; a single jolt dies away sooner
 _ANY_RIPPLE = 5.0  # times the limit, at which it no longer matters who causes it
 _LEAST_CYCLES = 3
+_SENSOR_CAUSES = (Cause.SENSOR_FAULT, Cause.STALE_SENSOR)
 
 
 class Monitor:
@@ -67,8 +68,10 @@ class Monitor:
             faults.append(implausible)
         self._check_joints(observation, powered, faults)
         self._check_sensors(observation, faults)
-        if faults and any(f.cause in (Cause.SENSOR_FAULT, Cause.STALE_SENSOR) for f in faults):
-            self.force_known = False
+        for fault in faults:
+            # A lost armband is no reason to stop yielding to a spasm.
+            if fault.cause in _SENSOR_CAUSES and fault.sensor in (None, *self._wrenches):
+                self.force_known = False
         return faults
 
     def forget_oscillation(self) -> None:
@@ -143,10 +146,10 @@ class Monitor:
             reading = seen.sensors[name]
             if not reading.age <= max_age:
                 detail = f"no reading from sensor '{name}' for {reading.age:.3f} s"
-                faults.append(Fault(Cause.STALE_SENSOR, detail))
+                faults.append(Fault(Cause.STALE_SENSOR, detail, name))
             elif not kernels.all_finite(reading.samples):
                 detail = f"sensor '{name}' gave a value that is not a finite number"
-                faults.append(Fault(Cause.SENSOR_FAULT, detail))
+                faults.append(Fault(Cause.SENSOR_FAULT, detail, name))
         self.force = 0.0
         for name in self._wrenches:
             wrench = seen.sensors[name].samples[0].tolist()

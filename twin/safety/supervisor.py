@@ -195,12 +195,17 @@ class Supervisor:
         )
         if cause in _BRAKE_CAUSES or failing or (state is State.YIELD and not can_yield):
             self._stop(fault, State.BRAKE)
-        elif cause is Cause.FORCE_LIMIT and can_yield:
+        elif can_yield and (cause is Cause.FORCE_LIMIT or self._flung(cause)):
             self._stop(fault, State.YIELD)
         elif state is State.RELEASE and (cause, State.HOLD) not in self._logged:
             self._stop(fault, State.HOLD, from_release=True)
         else:
             self._stop(fault, State.HOLD)
+
+    def _flung(self, cause: Cause) -> bool:
+        """Tell whether the limb itself drives the robot too fast, so that a hold would fight it."""
+        pushed = self.monitor.force > _CALM_FORCE * self._safety.max_force
+        return cause is Cause.SPEED_LIMIT and self._mode is Mode.TORQUE and pushed
 
     def _stop(self, fault: Fault, state: State, from_release: bool = False) -> None:
         self.fault = self.fault or fault
