@@ -37,7 +37,7 @@ class Safety(Settings):
     max_joint_age: float = Field(default=0.02, gt=0, le=0.25)
     """Age of a joint reading beyond which the brakes close, s. At least three cycles count."""
     max_sensor_age: float = Field(default=0.05, gt=0, le=0.5)
-    """Age of any other reading beyond which the robot stops, s. At least three cycles count."""
+    """Age of any other reading beyond which the robot stops, s; for force, 0.1 at most."""
     stop_on_electrode_off: bool = True
     """Whether a loose EMG electrode stops the run. False only if the controller copes."""
     stop_time: float = Field(default=2.0, ge=0.5, le=600)

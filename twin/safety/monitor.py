@@ -17,6 +17,7 @@ _OSCILLATION_WINDOW = 0.1  # s
 _OSCILLATION_TIME = 0.5  # s, less for a violent one; a single jolt dies away sooner
 _ANY_RIPPLE = 5.0  # times the limit, at which it no longer matters who causes it
 _LEAST_CYCLES = 3
+_MAX_FORCE_AGE = 0.1  # s
 _SENSOR_CAUSES = (Cause.SENSOR_FAULT, Cause.STALE_SENSOR)
 
 
@@ -52,6 +53,10 @@ class Monitor:
             s.name: max(safety.max_sensor_age, _LEAST_CYCLES / min(spec.rate, s.rate or spec.rate))
             for s in spec.sensors
         }
+        for name in self._wrenches:
+            # The allowance that a radio link needs must not leave the force unwatched.
+            most = max(_MAX_FORCE_AGE, _LEAST_CYCLES / spec.rate)
+            self._max_ages[name] = min(self._max_ages[name], most)
         self._top = spec.max_torque.copy()
         self._ripple = np.zeros((7, len(spec.joints)))
         self._drift = 1 - math.exp(-2 * math.pi * _OSCILLATION_CUTOFF / spec.rate)
