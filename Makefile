@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: models demo test lint
+.PHONY: demo test lint bench models
 
 demo: .venv/run.stamp
 	$(BIN)/twin run arm-region
@@ -15,6 +15,9 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks
 
 models: .venv/dev.stamp
 	$(BIN)/python -m twin.learning.shipped

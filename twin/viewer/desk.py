@@ -1,5 +1,6 @@
 """The live page's own process. It draws what the loop sends, and sends back what is pressed."""
 
+import math
 import signal
 import threading
 import time
@@ -17,7 +18,7 @@ from twin.viewer.page import Page
 
 _REDRAW_TIME = 0.08  # s
 _SILENCE = 1.0  # s without a frame after which the picture can no longer be trusted
-_SLIDER_STEPS = 200
+_LEAST_STEPS = 50  # of a slider
 
 
 class _Desk:
@@ -35,26 +36,31 @@ class _Desk:
             self._add_slider(parameter)
         if sliders:
             gui.add_button("Save as scenario").on_click(lambda _: self._send("save", None))
-        self.note = gui.add_text("Note", "", disabled=True, multiline=True, visible=False)
+        self.note = gui.add_text(
+            "In force", "as in the scenario", disabled=True, multiline=True, visible=bool(sliders)
+        )
         self._page.add_plots(signals)
 
     def _add_slider(self, parameter: Parameter) -> None:
-        gui, name = self._page.gui, parameter.key.removeprefix("controller.")
-        start = parameter.low if parameter.start is None else parameter.start
-        # The slider runs over shares of the range, since many gains span decades.
-        slider = gui.add_slider(
-            f"{name} = {start:g}",
-            0,
-            _SLIDER_STEPS,
-            1,
-            round(_SLIDER_STEPS * parameter.share(start)),
-            marks=((0, f"{parameter.low:g}"), (_SLIDER_STEPS, f"{parameter.high:g}")),
+        name, low, high = parameter.key.removeprefix("controller."), parameter.low, parameter.high
+        start = min(max(low if parameter.start is None else parameter.start, low), high)
+        # A gain that spans decades slides by its exponent.
+        logarithmic = parameter.logarithmic
+        first, last, place = (
+            math.log10(v) if logarithmic else float(v) for v in (low, high, start)
+        )
+        slider = self._page.gui.add_slider(
+            f"log10 {name}" if logarithmic else name,
+            round(first, 6),
+            round(last, 6),
+            10.0 ** math.floor(math.log10((last - first) / _LEAST_STEPS)),
+            round(place, 6),
+            marks=((round(first, 6), f"{low:g}"), (round(last, 6), f"{high:g}")),
         )
 
         def moved(_: object) -> None:
-            value = parameter.rounded(parameter.at(slider.value / _SLIDER_STEPS))
-            slider.label = f"{name} = {value:g}"
-            self._send("set", {parameter.key: value})
+            share = (slider.value - first) / (last - first)
+            self._send("set", {parameter.key: parameter.rounded(parameter.at(share))})
 
         slider.on_update(moved)
 
@@ -81,7 +87,7 @@ def serve(loop: Connection, scenario: Path, backend: str) -> None:
             if kind == "controls":
                 desk.add_controls(*content)
             elif kind == "note":
-                desk.note.value, desk.note.visible = content, True
+                desk.note.value = content
             elif kind == "end":
                 break
             else:

@@ -148,6 +148,7 @@ class LiveView:
                     plant.exert(changes[_EFFORT])
                 session.change(changes)
                 self._changes |= changes
+                self._post("note", ", ".join(f"{k} = {v:g}" for k, v in self._changes.items()))
         except (InputError, OSError) as error:
             self._post("note", str(error))
 

@@ -19,7 +19,6 @@ class Stage:
         self._rig, self._scene = rig, rig.scene()
         self._camera = Camera(rig.task.model, self._scene)
         scene = server.scene
-        scene.set_up_direction("+z")
         server.initial_camera.position = tuple(self._scene.eye)
         server.initial_camera.look_at = tuple(self._scene.focus)
         server.initial_camera.fov = 0.75
