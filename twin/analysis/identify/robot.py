@@ -112,5 +112,5 @@ def _rigid_body(
         for index, sensor in enumerate(sensors):
             frame = rig.sensor_frame(sensor.name, state[0])
             levers[k, index] = frame.rotation.T @ frame.jacobian.reshape(2, 3, -1)
-    levers = levers.reshape(len(position), 6 * len(sensors), -1)
-    return torques[0], torques[1] - torques[0], levers.transpose(0, 2, 1)
+    by_joint = levers.reshape(len(position), 6 * len(sensors), -1).transpose(0, 2, 1)
+    return torques[0], torques[1] - torques[0], by_joint
