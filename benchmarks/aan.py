@@ -49,7 +49,7 @@ class Person:
 def measure(patient: Patient, seed: int, folder: Path) -> Person:
     """Calibrate on one day, and train in closed loop on another."""
     data = collect("pso-svm", folder / "data", [patient], PATH | {"trials": 1}, seed=seed).manifest
-    once = {"validation": 0, "split": "trial"}
+    once = {"validation": 0}
     train("pso-svm", data, folder / "svm", once, base="arm-protocol")
     train("lstm-kf", data, folder / "lstm", once | {"updates": 150}, base="arm-torque")
     own = {"controller.classifier": folder / "svm", "controller.estimator": folder / "lstm"}
@@ -166,7 +166,7 @@ def main() -> None:
         "each protocol, to which the shipped models are adapted, and trains on another day with "
         "the electrodes put on anew. Live accuracy is the share of the moving time in which the "
         "right protocol is in force within the prescribed stage; the wait for a first verdict "
-        "counts as wrong. The other figures come from those same live runs. Mean and range over "
+        "is included. The other figures come from those same live runs. Mean and range over "
         "people. The loss of strength is the average man's, with the shipped models.",
         [*accuracy_rows(people), *torque_rows(people), *loss],
     )

@@ -86,8 +86,9 @@ class AssistAsNeeded(RegionController):
         models, self._ability = {}, None
         if settings.classifier != _NONE:
             models["protocol"] = model = _load_classifier(settings.classifier)
-            step = model.settings.step
-            self._ability = Ability(model.classes, settings.radii, step, settings.judging)
+            step, stage = model.settings.step, task.stage(0.0)
+            self._first_due = model.settings.window + step + settings.latency + settings.timeout
+            self._ability = Ability(model.classes, settings.radii, step, stage, settings.judging)
         if settings.estimator != _NONE:
             models["torque"] = _load_estimator(settings.estimator)
         self.feeds = {n: Feed(m, settings.latency, settings.timeout) for n, m in models.items()}
@@ -158,7 +159,7 @@ class AssistAsNeeded(RegionController):
             period = self.task.path.period
             moving = self._underway[int(min(time, period + time % period) / _SLOW_TIME)]
             ability.update(result.values, self.task.stage(time), moving)
-        elif result is None and self._number:
+        elif result is None and (self._number or observation.time > self._first_due):
             ability.alarm(Caution.NO_EMG)
         else:
             return

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from controllers.protocols import STAGE_OF
+from controllers.protocols import STAGE_OF, STAGES
 from robots import Settings
 from robots.interface import Array
 
@@ -31,7 +31,7 @@ class Judging(Settings):
 
     stage: Literal["prescribed", "auto", "passive", "active", "resistive"] = "prescribed"
     """The stage to choose a protocol in: the prescribed one, a named one, or auto to guess it."""
-    memory: float = Field(default=3.0, ge=0, le=60)
+    memory: float = Field(default=5.0, ge=0, le=60)
     """Time over which class probabilities are averaged, s."""
     dwell: float = Field(default=1.0, ge=0, le=60)
     """How long another protocol must lead before it takes over, s."""
@@ -47,25 +47,31 @@ class Ability:
     """Weighs the results of a PSO-SVM over time.
 
     Attributes:
-        protocol: The protocol in force. At first, and after an alarm, it is the most protective.
+        protocol: The protocol in force. At first it is the stage's weakest.
         caution: Why that may not be the likeliest.
         window: The last window's own verdict, if there was one.
         confidence: The likeliest protocol's averaged probability.
     """
 
     def __init__(
-        self, classes: Sequence[str], radii: Mapping[str, float], step: float, settings: Judging
+        self,
+        classes: Sequence[str],
+        radii: Mapping[str, float],
+        step: float,
+        prescribed: str,
+        settings: Judging,
     ) -> None:
-        """Take the model's classes, each protocol's radius in m, and the time between results."""
+        """Take the model's classes and step (s), each protocol's radius (m) and the first stage."""
         self._classes, self._step, self._settings = classes, step, settings
         self._largest_first = np.argsort([-radii[name] for name in classes])
         self._safest = min(radii, key=radii.__getitem__)
         stages = np.array([STAGE_OF[name] for name in classes])
-        self._members = {stage: stages == stage for stage in set(STAGE_OF.values())}
+        self._members = {stage: stages == stage for stage in STAGES}
         self._same_stage = stages[:, None] == stages
         self._alone = self._same_stage.sum(axis=1) == 1
-        self._stage = ""
+        self._stage = prescribed if settings.stage == "prescribed" else settings.stage
         self.alarm(Caution.NO_EMG)
+        self.protocol = min(STAGES.get(self._stage, radii), key=radii.__getitem__)
         self.caution, self._wait = Caution.UNSURE, 0.0
 
     def alarm(self, caution: Caution) -> None:

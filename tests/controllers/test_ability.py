@@ -21,12 +21,13 @@ def feed(ability, seconds, chances, stage="active", underway=True, **options):
 
 
 def judge(**settings):
-    return Ability(PROTOCOLS, RADII, 0.1, Judging(**settings))
+    return Ability(PROTOCOLS, RADII, 0.1, "active", Judging(**settings))
 
 
-def test_it_starts_protective_and_a_flicker_changes_nothing():
+def test_it_starts_with_the_weakest_protocol_and_a_flicker_changes_nothing():
+    assert judge(stage="auto").protocol == "PT"
     ability = judge(memory=0)
-    assert feed(ability, 0.9, {"AT": 1})[0] == "PT"
+    assert feed(ability, 0.9, {"AT": 1})[0] == "AT-"
     assert feed(ability, 0.1, {"AT": 1}) == ("AT", Caution.NONE)
     for _ in range(5):
         assert feed(ability, 0.9, {"AT+": 1})[0] == "AT"
@@ -46,7 +47,7 @@ def test_the_prescribed_stage_caps_the_choice_and_a_limp_arm_overrules_it():
 
 
 def test_a_stage_that_the_model_never_saw_stays_protective():
-    ability = Ability(("AT", "RT"), RADII, 0.1, Judging())
+    ability = Ability(("AT", "RT"), RADII, 0.1, "passive", Judging())
     for stage, expected in (("passive", "PT"), ("resistive", "RT")):
         for _ in range(20):
             ability.update(np.array([0.5, 0.5, 0, 0, 1, 1]), stage, True)

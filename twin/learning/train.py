@@ -43,7 +43,9 @@ def train(
         model = draft(kind, settings)
     else:
         model = load_model(base, kind)
-        changed = draft(kind, model.settings.model_dump() | dict(settings or {})).settings
+        # How the base's own data was split says nothing about these trials.
+        inherited = model.settings.model_dump(exclude={"split", "validation"})
+        changed = draft(kind, inherited | dict(settings or {})).settings
         for key in ("inputs", "targets", "horizon", *find_kind(kind).fixed):
             if getattr(changed, key) != getattr(model.settings, key):
                 raise InputError(f"{key} cannot change in an adapted model; drop it, or --from")

@@ -19,7 +19,7 @@ ALL = "all"
 _SEARCH_WINDOWS = 700  # on each side of the split, since every particle trains a machine
 _C_RANGE = (0.3, 300.0)
 _SIGMA_RANGE = (0.15, 3.0)  # times the features' spread
-_INHERITED = 0.05  # weight of a base model's support vector beside a new window
+_INHERITED = 0.1  # weight of a base model's support vector beside a new window
 
 
 def heads(model: Model) -> dict[str, list[int]]:
