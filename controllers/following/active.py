@@ -21,23 +21,29 @@ from robots.interface import Array
 
 _SLACK_POSE = np.radians([0.0, 0.0, 0.0, 70.0, 0.0])  # where relaxed tissue pulls nowhere
 _TAKE_OVER_TIME = 4.0  # s in which the robot takes on the weight that the patient was carrying
-_TARE_TIME = 0.2  # s
+_SETTLE_TIME = 0.3  # s before the sensors are read for their offset
+_RIPPLE_TIME = 0.5  # s
+_RIPPLE_GUARD = 0.5  # of the push's mean ripple, by which the threshold rises
+_MOST_TARE = 3.0  # N m
 _TOP_SPEED = 0.5  # of a joint's
+_MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just outside it
 _SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
-_NUDGE = 1e-3  # rad or s
-_POSITION, _SPEED, _ASSIST = range(3)
+_LEVERAGE = 6.0  # the most that a prediction adds, in times the speed that force alone gives
+_ASSIST_TIME = 0.03  # s
+_NUDGE = 1e-3  # rad
+_POSITION, _RIPPLE, _PUSH, _ASSIST = range(4)
 
 
 class ActiveController(ArmSensing):
     """Carries the arm's weight and follows its push. With `predictor = "none"`, by force alone."""
 
     class Settings(ArmSensing.Settings):
-        """Active exercise. Rotation and elbow take 40 % of damping and threshold."""
+        """Active exercise. Rotation and elbow take 40 % of damping, inertia and threshold."""
 
-        damping: float = Field(default=6.0, ge=0.5, le=100)
+        damping: float = Field(default=4.0, ge=0.5, le=100)
         """Torque that it takes to move the shoulder by force alone, N m s/rad."""
-        smoothing: float = Field(default=0.1, ge=0.01, le=2)
-        """Virtual inertia over damping, s."""
+        inertia: float = Field(default=0.6, ge=0, le=50)
+        """Inertia that the shoulder then seems to have, kg m^2. Much less lets a tremor ring."""
         threshold: float = Field(default=1.0, ge=0.1, le=20)
         """Torque at the shoulder below which the robot stays still, N m."""
         assist: float = Field(default=0.8, ge=0, le=0.95)
@@ -48,7 +54,7 @@ class ActiveController(ArmSensing):
         """Stiffness of the relaxed joints, which is not taken for a push, N m/rad."""
 
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
-        "damping": (3.0, 20.0),
+        "damping": (2.0, 12.0),
         "threshold": (0.6, 3.0),
         "assist": (0.0, 0.9),
     }
@@ -69,37 +75,50 @@ class ActiveController(ArmSensing):
         self._cuffs = [("wrench", task.model.description.tool)]
         self._cuffs += [(strap.sensor, strap.link) for strap in task.straps]
         spec = task.spec
-        self._limits = np.array([spec.lower, spec.upper, _TOP_SPEED * spec.max_speed])
+        margin = _MARGIN * (spec.upper - spec.lower)
+        self._limits = np.array(
+            [spec.lower + margin, spec.upper - margin, _TOP_SPEED * spec.max_speed]
+        )
         self._limits = self._limits.take(self._joints, axis=1)
-        self._state = np.zeros((3, len(moved)))
+        self._state = np.zeros((4, len(moved)))
         self._state[_POSITION] = task.start[self._joints]
-        self._push, self._tare, self._load, self._heading = np.zeros((4, len(moved)))
+        self._push, self._tare, self._effort, self._load, self._heading = np.zeros((5, len(moved)))
+        self._nudges = _NUDGE * np.vstack([0 * task.start, np.eye(len(task.start))[self._joints]])
         self._maps: list[Array] = []
-        self._renewed, self._began, self._carried = -math.inf, math.inf, 0.0
-        self._waiting = True
+        self._renewed, self._began = -math.inf, math.inf
+        self._resumed, self._count = False, 1
         self._advance(task.start)  # compiles it
 
     def step(self, observation: Observation) -> Command:
         """Move with the patient's push, or stay still while a sensor is lost."""
-        time, position, known = observation.time, observation.position, self.sense(observation)
+        time, position, was_lost = observation.time, observation.position, self.lost
+        known = self.sense(observation)
         if time - self._renewed > self.step_time - 1e-6:
             self._renew(observation)
         torque = self._load.copy()
         for (sensor, _), to_joints in zip(self._cuffs, self._maps, strict=True):
             torque += observation.sensors[sensor].samples[0] @ to_joints
-        if known is None:
-            if time < self._began:
-                self._tare += (torque - self._tare) / (_TARE_TIME * self.task.spec.rate)
-            elif not self._waiting:
+        if known is not None and time < self._began:
+            self._begin(time)
+        if time < self._began:
+            self._count = self._count + 1 if time > _SETTLE_TIME else 1
+            self._tare += (torque - self._tare) / self._count
+            # A tremor must be known before the robot first moves.
+            shake = np.abs(torque - self._tare) / self._shares
+            self._state[_RIPPLE] += (shake - self._state[_RIPPLE]) / self._count
+        elif self.lost or self._resumed:
+            if self._resumed or not was_lost:
                 self._state[_POSITION] = position[self._joints]
-            self._state[_SPEED:], self._waiting = 0.0, True
+            self._state[_PUSH:] = 0.0
         else:
-            if time < self._began:
-                self._begin(time)
-            self._waiting = False
-            own = self._carried * max(0.0, 1 - (time - self._began) / _TAKE_OVER_TIME)
-            self._push = torque - self._tare - own * self._load
+            left = max(0.0, 1 - (time - self._began) / _TAKE_OVER_TIME)
+            self._push = torque - self._tare
+            if left:
+                # Letting go of that effort is no push: the arm must not drop.
+                effort = left * self._effort
+                self._push -= self._push.clip(np.minimum(effort, 0), np.maximum(effort, 0))
             self._advance(position)
+        self._resumed = False
         command = self.task.start.copy()
         command[self._joints] = self._state[_POSITION]
         return Command(Mode.POSITION, command)
@@ -107,17 +126,21 @@ class ActiveController(ArmSensing):
     def resume(self) -> None:
         """Start again from wherever the robot was held."""
         super().resume()
-        self._waiting, self._renewed = False, -math.inf
+        self._resumed, self._renewed = True, -math.inf
 
     def telemetry(self) -> Sequence[float]:
         """Return the arm's angles and speeds, and the torques that count as a push."""
         return [*super().telemetry(), *self._push.tolist()]
 
     def _begin(self, time: float) -> None:
-        """Split what the sensors read at rest into weight that the patient holds, and an offset."""
-        load = self._load
-        self._carried = min(max(float(self._tare @ load / (load @ load + 1e-9)), 0.0), 1.5)
-        self._tare, self._began = self._tare - self._carried * load, time
+        """Split what the sensors read at rest into a lasting offset and the patient's effort.
+
+        The more of its weight the arm holds up, the less it says about the relaxed arm.
+        """
+        read, load = self._tare, self._load
+        held = min(max(float(read @ load / (load @ load + 1e-9)), 0.0), 1.0)
+        self._tare = ((read - held * load) * max(0.0, 1 - 2 * held)).clip(-_MOST_TARE, _MOST_TARE)
+        self._effort, self._began = read - self._tare, time
 
     def _renew(self, observation: Observation) -> None:
         """Update what changes slowly: the geometry, the relaxed arm's load and the prediction."""
@@ -127,10 +150,7 @@ class ActiveController(ArmSensing):
             rotation, jacobian = task.model.link_motion(position, link)
             halves = jacobian.take(self._joints, axis=1).reshape(2, 3, -1)
             self._maps.append((rotation.T @ halves).reshape(6, -1))
-        nudged = (
-            position + _NUDGE * np.eye(len(position) + 1, len(position), -1)[[0, *self._joints + 1]]
-        )
-        poses = task.arm.pose(nudged)
+        poses = task.arm.pose(position + self._nudges)
         slopes = (poses[1:] - poses[0]) / _NUDGE
         tissue = settings.tissue * slopes @ (poses[0] - _SLACK_POSE)
         self._load = settings.support * task.arm_gravity(position)[self._joints] + tissue
@@ -150,7 +170,12 @@ class ActiveController(ArmSensing):
             self._heading,
             position.take(self._joints),
             self._limits,
-            (settings.damping, settings.smoothing, settings.threshold, settings.assist),
+            (
+                settings.damping,
+                settings.inertia / settings.damping,
+                settings.threshold,
+                settings.assist,
+            ),
             1 / self.task.spec.rate,
             self.lag + _SLIP,
         )
@@ -167,15 +192,21 @@ def _admit(
     period: float,
     lead: float,
 ) -> None:
-    """Advance the commanded positions, their speeds and the assisting speeds by one cycle."""
+    """Advance each joint's position, ripple, smoothed push and assisting speed by one cycle."""
     damping, smoothing, threshold, assist = gains
     for j in range(len(push)):
-        excess = push[j] - min(max(push[j], -threshold), threshold)
-        state[_SPEED, j] += (excess / damping - state[_SPEED, j]) * period / (smoothing + period)
-        state[_ASSIST, j] += (assist * heading[j] - state[_ASSIST, j]) * period / (0.1 + period)
-        most = state[_SPEED, j] * 6.0
-        added = min(max(state[_ASSIST, j], min(most, 0.0)), max(most, 0.0))
+        state[_PUSH, j] += (push[j] - state[_PUSH, j]) * period / (smoothing + period)
+        shake = abs(push[j] - state[_PUSH, j])
+        state[_RIPPLE, j] += (shake - state[_RIPPLE, j]) * period / _RIPPLE_TIME
+        # A tremor would otherwise shake any small offset across the threshold.
+        least = threshold + _RIPPLE_GUARD * state[_RIPPLE, j]
+        speed = (state[_PUSH, j] - min(max(state[_PUSH, j], -least), least)) / damping
+        most = _LEVERAGE * speed
+        added = min(max(assist * heading[j], min(most, 0.0)), max(most, 0.0))
+        state[_ASSIST, j] += (added - state[_ASSIST, j]) * period / (_ASSIST_TIME + period)
         top = limits[2, j]
-        moved = state[_POSITION, j] + period * min(max(state[_SPEED, j] + added, -top), top)
+        moved = state[_POSITION, j] + period * min(
+            max(speed + state[_ASSIST, j], -top), top
+        )
         moved = min(max(moved, position[j] - lead * top), position[j] + lead * top)
         state[_POSITION, j] = min(max(moved, limits[0, j]), limits[1, j])

@@ -22,18 +22,21 @@ class FollowController(ArmSensing):
     class Settings(ArmSensing.Settings):
         """Following an arm by its armbands."""
 
-        lead: float = Field(default=1.0, ge=0, le=1.5)
+        lead: float = Field(default=1.1, ge=0, le=1.5)
         """How far ahead to aim, as a share of the lag of the whole chain from band to joint."""
         scale: float = Field(default=1.0, ge=0, le=1)
         """Share of the arm's movement away from the start pose that the robot makes."""
 
-    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {"lead": (0.3, 1.4)}
+    tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "lead": (0.3, 1.4),
+        "smoothing": (0.04, 0.3),
+    }
     settings: Settings
 
     def __init__(self, task: ExoTask, settings: Settings) -> None:
         super().__init__(task, settings)
         self._command = self._from = self._to = task.start
-        self._renewed, self._number = -math.inf, -1
+        self._renewed, self._aimed_by = -math.inf, -1
         self._gap: Array | None = None
         self._joined = self._join_time = 0.0
         self._waiting = True
@@ -54,8 +57,8 @@ class FollowController(ArmSensing):
         if prediction is None:
             if time - self._renewed > self.step_time - 1e-6:
                 self._aim(measured[:4], time)
-        elif prediction[0] != self._number:
-            self._number, angles, speeds = prediction
+        elif prediction[0] != self._aimed_by:
+            self._aimed_by, angles, speeds = prediction
             self._aim(angles + self.settings.lead * self.lag * speeds, time)
         share = min(1.0, (time - self._renewed + 1 / self.task.spec.rate) / self.step_time)
         self._command = self._from + share * (self._to - self._from)

@@ -34,7 +34,8 @@ class ArmSensing(Controller):
 
     Attributes:
         measured: The arm's four angles (rad) and their speeds in this cycle, (8,). None during
-            the held pose, and whenever a sensor is lost.
+            the held pose, while a sensor is lost, and in poses that the bands cannot tell.
+        lost: Whether any sensor has fallen silent.
         step_time: Time from one reference to the next, s.
         lag: Time by which the robot would trail the arm without a prediction, s.
     """
@@ -46,6 +47,8 @@ class ArmSensing(Controller):
         """ms-lstm, one of its baselines (such as ridge or svr), or none."""
         model: ModelName = "exo-motion"
         """The predictor's model: a shipped one, or a folder from `twin train ms-lstm`."""
+        smoothing: float = Field(default=0.1, ge=0, le=1)
+        """Time over which the predicted speeds are smoothed, s. Raw ones shake the drives."""
         bands: Bands = Bands()
 
     mode = Mode.POSITION
@@ -59,8 +62,10 @@ class ArmSensing(Controller):
         sensors = task.spec.sensors
         self._tracker = ArmTracker(sensors, task.sensed_side, task.start_pose, settings.bands)
         self.measured: Array | None = None
+        self.lost = False
         self.step_time, waiting = REFERENCE_STEP, 0.0
-        self._trusted_from = math.inf
+        self._trusted_from, self._number = math.inf, -1
+        self._speeds = np.zeros((2, 4))
         if settings.predictor != "none":
             model = load_model(settings.model, "ms-lstm")
             targets, angles = [target.name for target in model.targets], list(SIGNALS)[:4]
@@ -80,20 +85,29 @@ class ArmSensing(Controller):
         """Update `measured`, and return it."""
         self.measured = self._tracker.update(observation.time, observation.sensors)
         # The supervisor allows a radio link some time to come back. The robot waits meanwhile.
-        if max(reading.age for reading in observation.sensors.values()) > LOST_AFTER:
-            self.measured = None
-        if self.measured is None:
-            self._trusted_from = observation.time + _TRUST_TIME
+        self.lost = max(reading.age for reading in observation.sensors.values()) > LOST_AFTER
+        if self.lost or self.measured is None:
+            self.measured, self._trusted_from = None, observation.time + _TRUST_TIME
         return self.measured
 
     def predicted(self, observation: Observation) -> tuple[int, Array, Array] | None:
         """Return a prediction's number, the angles it starts from and their mean speeds, if any."""
         result = observation.decoded.get("motion")
         if result is None or observation.time < self._trusted_from:
+            self._speeds[:] = 0.0
             return None
         now = result.values[self._now]
-        change = (result.values[self._ahead] - now).clip(-_FURTHEST, _FURTHEST)
-        return result.number, now, change / self._horizon
+        if result.number != self._number:
+            self._number = result.number
+            speeds = (result.values[self._ahead] - now).clip(-_FURTHEST, _FURTHEST) / self._horizon
+            for stage in self._speeds:
+                stage += (
+                    (speeds - stage)
+                    * self.step_time
+                    / (self.step_time + self.settings.smoothing / 2)
+                )
+                speeds = stage
+        return result.number, now, self._speeds[-1]
 
     def joints(self, angles: Array) -> Array:
         """Return the joint positions (..., n) for the four angles (..., 4), rad."""

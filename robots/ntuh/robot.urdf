@@ -4,7 +4,9 @@
   seat. At zero the arm hangs and all frames are parallel. The chain, ranges and torques are those
   of tables 2.1 and 2.2 of Ren (2018); a positive angle is the anatomical one.
   ASSUMED: the thesis gives no lengths, masses or speeds. It rates the slides in N m, which a
-  pinion of 0.05 m radius turns into the forces here.
+  pinion of 0.05 m radius turns into the forces here. The moments of inertia from the ring onwards
+  include the geared rotors: under stiff position loops, flywheels of their own would show in
+  nothing but the time that a step takes.
 -->
 <robot name="ntuh-ii">
   <material name="shell"><color rgba="0.82 0.84 0.87 1"/></material>
@@ -140,7 +142,7 @@
     <inertial>
       <origin xyz="0 -0.09 -0.05"/>
       <mass value="1.5"/>
-      <inertia ixx="0.006" iyy="0.005" izz="0.004" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.5" iyy="0.5" izz="0.5" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual>
       <origin xyz="0 -0.097 -0.04"/>
@@ -160,7 +162,7 @@
     <inertial>
       <origin xyz="0 -0.08 -0.22"/>
       <mass value="2.2"/>
-      <inertia ixx="0.015" iyy="0.013" izz="0.005" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.15" iyy="0.15" izz="0.15" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual>
       <origin xyz="0 0 -0.11"/>
@@ -208,7 +210,7 @@
     <inertial>
       <origin xyz="0 -0.05 -0.15"/>
       <mass value="1.1"/>
-      <inertia ixx="0.008" iyy="0.007" izz="0.002" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.4" iyy="0.4" izz="0.4" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual>
       <origin xyz="0 -0.065 -0.11"/>
@@ -233,7 +235,7 @@
     <inertial>
       <origin xyz="0 0 0.02"/>
       <mass value="0.5"/>
-      <inertia ixx="0.001" iyy="0.001" izz="0.001" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.05" iyy="0.05" izz="0.05" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual>
       <origin xyz="0 0 0" rpy="0 1.5708 0"/>

@@ -124,9 +124,9 @@ def orientation_filters(sensors: Sequence[SensorSpec], fusion: Fusion) -> dict[s
 
 
 def segment_rotations(pose: Array, gains: Array, side: float) -> Array:
-    """Return the orientations (2, 3, 3) of the skin under both bands in a pose (5,)."""
-    upper = shoulder_rotation(pose[:3] * gains[:3])
-    fore = shoulder_rotation(pose) @ turn(1, -pose[3] * gains[3])
+    """Return the orientations (2, ..., 3, 3) of the skin under both bands in poses (..., 5)."""
+    upper = shoulder_rotation(pose[..., :3] * gains[:3])
+    fore = shoulder_rotation(pose) @ turn(1, -pose[..., 3] * gains[3])
     return np.array([upper, fore]) * (1.0 if side > 0 else np.outer(_MIRROR, _MIRROR))
 
 

@@ -14,6 +14,7 @@ from human_models.sensors import Sensor
 from robots import InputError, SensorSpec
 from robots.arm_map import ARM_ANGLES, shoulder_rotation
 from robots.interface import WRENCH, Array
+from robots.model import ToolState
 from twin.recording.run import Run
 from twin.rigs.exo.seat import Seat
 from twin.rigs.exo.settings import ExoScenario, Worn
@@ -154,6 +155,15 @@ class ExoRig(Rig):
             focus,
             free and FreeArm(free, pin.SE3(np.eye(3), beside), self.task.start_pose),
         )
+
+    def sensor_frame(self, sensor: str, position: Array) -> ToolState:
+        """Return the tool's frame, or the upper cuff's."""
+        frame = self.task.model.at(position)
+        if sensor == UPPER_WRENCH.name:
+            link = self.seat.cuffs["upper_arm"]
+            frame.position = self.seat.origin(link, position, "upper_cuff")
+            frame.rotation, frame.jacobian = self.task.model.link_motion(position, link)
+        return frame
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute the pose in which the robot holds the arm."""

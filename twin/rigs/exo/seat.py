@@ -43,6 +43,7 @@ class Seat:
         self.outward = -1.0 if patient.side == "right" else 1.0
         lengths = (float(np.linalg.norm(limb.landmarks[name][1])) for name in ("elbow", "palm"))
         self.model = model = RobotModel(scenario.robot.fitted(Fit(patient.side, *lengths)))
+        self._data = model.pinocchio.createData()
         self.cuffs = {"palm": scenario.robot.tool}
         if exoskeleton.upper_cuff is not None:
             self.cuffs["upper_arm"] = exoskeleton.upper_cuff
@@ -65,7 +66,7 @@ class Seat:
         self._aligned[self.arm.indices] = self.arm.joints(np.array(scenario.layout.start))[
             self.arm.indices
         ]
-        self.shoulder = self._origin(exoskeleton.shoulder, self._aligned, "shoulder")
+        self.shoulder = self.origin(exoskeleton.shoulder, self._aligned, "shoulder")
 
         # A lab knows the tables' masses, not this arm's own.
         tabled = type(limb)(patient.but(limb_mass_scale=1.0))
@@ -80,7 +81,7 @@ class Seat:
                 position[joint] += _PROBE
             for landmark, link in self.cuffs.items():
                 held = self.shoulder + self._limb.locate(landmark, self.arm.pose(position))
-                gap = np.linalg.norm(self._origin(link, position, "upper_cuff") - held)
+                gap = np.linalg.norm(self.origin(link, position, "upper_cuff") - held)
                 if gap > _MISFIT:
                     when = f"when '{name}' changes" if name else "in the first pose"
                     raise InputError(
@@ -147,11 +148,10 @@ class Seat:
             part((0, 2 * mid, 0), (0, 2 * mid, -0.36), 0.023, _SKIN),
         ]
 
-    def _origin(self, link: str, position: Array, key: str) -> Array:
-        model = self.model.pinocchio
-        data = model.createData()
-        pin.framesForwardKinematics(model, data, position)
-        return data.oMf[self.model.link(link, f"robot.exoskeleton.{key}")].translation.copy()
+    def origin(self, link: str, position: Array, key: str) -> Array:
+        """Return the origin (3,) of the link that `robot.exoskeleton.<key>` names, m."""
+        pin.framesForwardKinematics(self.model.pinocchio, self._data, position)
+        return self._data.oMf[self.model.link(link, f"robot.exoskeleton.{key}")].translation.copy()
 
     def _carrying(self, limb: pin.Model) -> pin.Model:
         """Return a massless copy of the robot, with the arm's segments fixed to its links."""

@@ -1,4 +1,4 @@
-"""The predictors without a network. Each gives the targets' change over the horizon."""
+"""The predictors without a network: ridge regression, SVR and k nearest neighbours."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,23 +10,11 @@ from robots.interface import Array
 
 _PENALTIES = 10.0 ** np.arange(-9, 0)
 _EXAMPLES = 2000  # rows that SVR and k-NN keep
-_ENVELOPE_WEIGHT = 0.25  # or sixteen envelopes would drown the motion in every distance
 _NEIGHBOURS = (3, 8, 20)
 _SVR_GRID = [(cost, width) for cost in (3.0, 30.0) for width in (0.03, 0.2)]
 
 Rows = tuple[Array, Array]
 """Inputs (k, features) and the changes (k, targets) that followed."""
-
-
-def linear_rows(past: Array, targets: int) -> Array:
-    """Flatten the motion's last steps (k, LAGS, m), less the angles themselves, and add a 1."""
-    return np.column_stack([past[:, :, targets:].reshape(len(past), -1), np.ones(len(past))])
-
-
-def kernel_rows(past: Array, envelopes: Array, targets: int) -> Array:
-    """Return the newest motion, the two changes before it and the EMG's envelopes."""
-    earlier = past[:, -3:-1, -targets:].reshape(len(past), -1)
-    return np.column_stack([past[:, -1], earlier, _ENVELOPE_WEIGHT * envelopes])
 
 
 def fit_ridge(training: Rows, validation: Rows) -> Array:
@@ -64,7 +52,7 @@ def fit_kernels(training: Rows, validation: Rows, random: np.random.Generator) -
 
 
 def kernel_change(method: str, rows: Array, weights: Mapping[str, Any]) -> Array:
-    """Run "svr" or "knn" on `kernel_rows`."""
+    """Run "svr" or "knn" on rows (k, features)."""
     distances = _squared_distances(rows, weights["kernel.rows"])
     if method == "svr":
         duals = weights["svr.duals"]

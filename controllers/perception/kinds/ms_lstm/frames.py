@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,8 +15,6 @@ from robots import InputError
 from robots.interface import Array
 
 BANDS = 10
-LAGS = 8
-"""Steps of motion that the linear predictors look back on."""
 WARM_UP = 5
 """Steps after a start or a gap in which there is no answer."""
 
@@ -85,11 +84,10 @@ class FrontEnd:
         return frame if np.isfinite(frame.sum()) else None
 
     def features(self, frames: Array, weights: Mapping[str, Any]) -> tuple[Array, Array, Array]:
-        """Return z-scored motion (..., m), log spectra (..., muscles, BANDS) and log envelopes."""
+        """Split frames into motion, log spectra and log envelopes, each z-scored."""
         rows = scaled(self.logged(frames, weights["emg_floor"]), weights, "frame")
         edge = self.motion + BANDS * self.muscles
-        spectra = rows[..., self.motion : edge].reshape(*rows.shape[:-1], self.muscles, BANDS)
-        return rows[..., : self.motion], spectra, rows[..., edge:]
+        return rows[..., : self.motion], rows[..., self.motion : edge], rows[..., edge:]
 
     def logged(self, frames: Array, floor: Array) -> Array:
         """Return frames with the EMG in logarithms, in which a person's gain is only an offset."""
@@ -112,9 +110,26 @@ class Stretch:
     frames: Array
     change: Array
 
+    @property
+    def known(self) -> np.ndarray:
+        """Mark the frames that give a result, and whose future is known."""
+        return np.isfinite(self.change).all(axis=1) & (np.arange(len(self.times)) >= WARM_UP)
+
+
+# Every method of a model is scored on the same frames, which take longer than most methods do.
+_PLAYED: WeakKeyDictionary[Example, tuple[object, list[Stretch]]] = WeakKeyDictionary()
+
 
 def stretches(model: Model, example: Example) -> list[Stretch]:
     """Play a trial through the live front end, and cut it at its gaps."""
+    settings = model.settings
+    key = (model.inputs, model.targets, settings.step, settings.horizon, settings.mains)
+    if example not in _PLAYED or _PLAYED[example][0] != key:
+        _PLAYED[example] = key, _play(model, example)
+    return _PLAYED[example][1]
+
+
+def _play(model: Model, example: Example) -> list[Stretch]:
     front, step = FrontEnd(model), model.settings.step
     ends, frames = example.run(model, front.push)
     if not len(ends):

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,50 +14,67 @@ from controllers.perception.kinds.ms_lstm.frames import BANDS
 if TYPE_CHECKING:
     from controllers.perception.kinds.ms_lstm.decoder import MsLstm
 
-Series = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Motion (k, m), spectra (k, muscles, BANDS) and targets (k, j), which are NaN where unknown."""
+Series = tuple[np.ndarray, np.ndarray]
+"""Inputs (k, columns) in their order, and targets (k, j), which are NaN where unknown."""
 
 _WIDTH = BANDS // 4  # of a spectrum after two poolings
 _RUN = 48  # steps through which a network that carries its state is trained
 _BATCH_STEPS = 1500
 _ADAPTING_RATE = 0.2
+_MAGNIFY = 8.0
 
 
 class Streams(nn.Module):
     """One LSTM over all inputs ("single"), or a stream each for motion and for EMG.
 
     "merged" joins the two streams in dense layers. "dueling" adds the motion stream's value to
-    the EMG stream's stimulation.
+    the EMG stream's stimulation. A `guided` network's motion ends with a linear predictor's guess,
+    which it also learns to scale: down to nothing at rest, and up as a movement begins. Its
+    stimulation sees the motion too, since the same EMG means different things in different poses.
     """
 
     def __init__(
-        self, design: str, motion: int, muscles: int, targets: int, hidden: int, filters: int
+        self, design: str, sizes: tuple[int, int, int], hidden: int, filters: int, guided: bool
     ) -> None:
+        """Take the numbers of motion columns, EMG channels and targets as `sizes`."""
         super().__init__()
+        motion, muscles, targets = sizes
         self.design = design if muscles else "single"
         single, cells = self.design == "single", 4 * filters
-        self.lstm = nn.LSTM(motion + single * muscles * BANDS, hidden, batch_first=True)
+        self.columns, self.guesses = motion + single * muscles * BANDS, guided * targets
+        self.lstm = nn.LSTM((1 + guided) * self.columns, hidden, batch_first=True)
+        targets += self.guesses
         self.sizes = [hidden, hidden] + [cells * _WIDTH] * (0 if single else 2)
-        self.value = _dense(hidden + (design == "merged") * cells * _WIDTH, hidden, targets)
+        self.value = _dense(hidden + (self.design == "merged") * cells * _WIDTH, hidden, targets)
         if not single:
-            self.encoder = nn.Sequential(*_block(muscles, filters), *_block(filters, 2 * filters))
+            widths = (muscles, filters, filters, 2 * filters, 2 * filters)
+            self.encoder = nn.ModuleList(nn.Conv1d(a, b, 3, padding=1) for a, b in pairwise(widths))
             self.drive = nn.Conv1d(2 * filters, 4 * cells, 3, padding=1)
             self.recurrence = nn.Conv1d(cells, 4 * cells, 3, padding=1, bias=False)
         if self.design == "dueling":
-            self.stimulation = _dense(cells * _WIDTH, hidden, targets)
+            self.stimulation = _dense(guided * hidden + cells * _WIDTH, hidden, targets)
 
     def forward(self, inputs: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """Map motion and flat spectra (batch, steps, columns) to outputs and the next state."""
         hidden, cell, *muscle_state = state.split(self.sizes, dim=1)
-        motion = inputs[..., : self.lstm.input_size]
+        motion = inputs[..., : self.columns]
+        guess = motion[..., -self.guesses :]
+        if self.guesses:
+            # Slow movements are a hundredth of quick ones, and would be lost beside them.
+            motion = torch.cat([motion, motion.sign() * (_MAGNIFY * motion.abs() + 1).log()], dim=2)
         moved, (hidden, cell) = self.lstm(motion, (hidden[None].contiguous(), cell[None]))
         if self.design == "single":
-            return self.value(moved), torch.cat([hidden[0], cell[0]], dim=1)
-        felt, muscle_state = self._feel(inputs[..., self.lstm.input_size :], *muscle_state)
-        state = torch.cat([hidden[0], cell[0], *muscle_state], dim=1)
-        if self.design == "merged":
-            return self.value(torch.cat([moved, felt], dim=2)), state
-        return self.value(moved) + self.stimulation(felt), state
+            outputs = self.value(moved)
+        else:
+            felt, muscle_state = self._feel(inputs[..., self.columns :], *muscle_state)
+            if self.design == "merged":
+                outputs = self.value(torch.cat([moved, felt], dim=2))
+            else:
+                felt = torch.cat([moved, felt], dim=2) if self.guesses else felt
+                outputs = self.value(moved) + self.stimulation(felt)
+        if self.guesses:
+            outputs = outputs[..., : self.guesses] + outputs[..., self.guesses :] * guess
+        return outputs, torch.cat([hidden[0], cell[0], *muscle_state], dim=1)
 
     def freeze_early_layers(self) -> None:
         """Keep the convolutions and the motion's LSTM as they are."""
@@ -66,12 +84,15 @@ class Streams(nn.Module):
 
     def _feel(self, spectra: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, list[Tensor]]:
         """Run the convolutions along frequency, and the ConvLSTM along time."""
-        steps, cells = spectra.shape[1], self.recurrence.in_channels
-        encoded = self.encoder(spectra.reshape(-1, spectra.shape[2] // BANDS, BANDS))
-        drives = self.drive(encoded).reshape(-1, steps, 4 * cells * _WIDTH)
-        # On so few bands the convolution is several times faster written out as one matrix.
-        basis = torch.eye(cells * _WIDTH).reshape(-1, cells, _WIDTH)
-        recurrence, outputs = self.recurrence(basis).flatten(1), []
+        steps, cells, width, outputs = spectra.shape[1], self.recurrence.in_channels, BANDS, []
+        for n, convolution in enumerate(self.encoder):
+            spectra = nn.functional.linear(spectra, *_unrolled(convolution, width)).relu()
+            if n % 2:
+                pairs = spectra.reshape(-1, steps, convolution.out_channels, width)
+                width //= 2
+                spectra = torch.maximum(pairs[..., : 2 * width : 2], pairs[..., 1::2]).flatten(2)
+        drives = nn.functional.linear(spectra, *_unrolled(self.drive, _WIDTH))
+        recurrence = _unrolled(self.recurrence, _WIDTH)[0].T
         for drive in drives.unbind(1):
             gates = torch.addmm(drive, hidden, recurrence)
             enter, keep, leave, _ = gates.sigmoid().split(cells * _WIDTH, dim=1)
@@ -81,9 +102,15 @@ class Streams(nn.Module):
         return torch.stack(outputs, dim=1), [hidden, cell]
 
 
-def _block(inputs: int, filters: int) -> list[nn.Module]:
-    convolutions = (nn.Conv1d(size, filters, 3, padding=1) for size in (inputs, filters))
-    return [*(layer for each in convolutions for layer in (each, nn.ReLU())), nn.MaxPool1d(2)]
+def _unrolled(convolution: nn.Conv1d, width: int) -> tuple[Tensor, Tensor | None]:
+    """Return a convolution as a dense layer's weight and bias: on so few bands, that is faster."""
+    taps = np.array([np.eye(width, k=shift) for shift in (-1, 0, 1)], dtype=np.float32)
+    weight = convolution.weight @ torch.from_numpy(taps.reshape(3, -1))
+    outputs, inputs = convolution.out_channels, convolution.in_channels
+    weight = weight.reshape(outputs, inputs, width, width).transpose(1, 2)
+    bias = convolution.bias
+    spread = None if bias is None else bias[:, None].expand(outputs, width).flatten()
+    return weight.reshape(outputs * width, inputs * width), spread
 
 
 def _dense(inputs: int, hidden: int, outputs: int) -> nn.Module:
@@ -145,10 +172,9 @@ class _Runs:
     """All series end to end, from which runs of steps are drawn by their row numbers."""
 
     def __init__(self, series: Sequence[Series], window: int) -> None:
-        self._window, self._lengths = window, [len(motion) for motion, _, _ in series]
+        self._window, self._lengths = window, [len(inputs) for inputs, _ in series]
         if series:
-            motion, spectra, targets = (np.concatenate(part) for part in zip(*series, strict=True))
-            inputs = np.column_stack([motion, spectra.reshape(len(motion), -1)])
+            inputs, targets = (np.concatenate(part) for part in zip(*series, strict=True))
             # A last row without a target fills up the runs that are too short.
             self.inputs = torch.tensor(np.vstack([inputs, 0 * inputs[:1]]), dtype=torch.float32)
             filled = np.vstack([targets, np.nan * targets[:1]])

@@ -17,8 +17,7 @@ ANGLES = ARM_ANGLES[:4]
 
 _SAMPLING = 0.05  # s, as in the thesis
 _LAGS = np.arange(-8, 21)  # samples by which the robot may trail the arm
-_SPAN = 4  # samples over which movement is differenced to find the lag
-_MEMORY = _LAGS[-1] - _LAGS[0] + _SPAN
+_MEMORY = _LAGS[-1] - _LAGS[0]
 _MOVING = 0.01  # rad/s or m/s
 _SETTLED = 0.7  # s after a movement should have ended
 
@@ -51,7 +50,7 @@ def measure(run: Run, plan: Plan, strapped: bool) -> dict[str, float]:
     step = every / rate
     sums: defaultdict[str, Array] = defaultdict(lambda: np.zeros(2))
     rests: defaultdict[int, Array] = defaultdict(lambda: np.zeros((3, 4)))
-    misfit, jerk, peak, count = np.zeros(len(_LAGS)), np.zeros(4), np.zeros(4), 0
+    gaps, jerk, peak, count = np.zeros((3, len(_LAGS), 4)), np.zeros(4), np.zeros(4), 0
     past = _Block(*(np.full((_MEMORY, *s), np.nan) for s in ((), (4,), (4,), (4,), (3,), (3,))))
 
     def add(name: str, values: Array) -> None:
@@ -64,12 +63,13 @@ def measure(run: Run, plan: Plan, strapped: bool) -> dict[str, float]:
         rows = plan.rows(new.clock)
         involved, still_for = plan.involved[rows], plan.still_for[rows]
         add("mae", np.abs(new.arm - new.robot)[involved])
+        add("exercise", np.abs(thesis_angles(plan.poses[rows]) - new.robot)[involved])
         add("true_mae", np.abs(new.true_arm - new.robot)[involved])
 
         speed = np.diff(whole.robot, axis=0)[-size:] / step
         turning = involved & (np.abs(speed) > _MOVING)
         add("delay", (new.arm - new.robot)[turning] / speed[turning])
-        misfit += _misfit(whole, size)
+        gaps += _gaps(whole, size)
         jerk += step * np.nansum((np.diff(whole.robot, 3, axis=0)[-size:] / step**3) ** 2, axis=0)
         peak = np.fmax(peak, np.fmax.reduce(np.abs(speed) * involved))
         count += size
@@ -88,13 +88,14 @@ def measure(run: Run, plan: Plan, strapped: bool) -> dict[str, float]:
 
     for number, total, squares in rests.values():
         sums["spread"] += ((squares - total**2 / number.clip(1)).sum(), number.sum())
-    mean = {name: math.nan for name in ("mae", "true_mae", "delay", "force", "spread")}
+    mean: defaultdict[str, float] = defaultdict(lambda: math.nan)
     mean |= {name: float(total / number) for name, (total, number) in sums.items() if number}
     moved = peak > 5 * _MOVING
     smoothness = (count * step) ** 3 * jerk[moved] / peak[moved] ** 2
     measures = {
         "mae_deg": math.degrees(mean["mae"]),
-        "delay_s": _best_lag(misfit) * step if moved.any() else math.nan,
+        "delay_s": _best_lag(gaps) * step if moved.any() else math.nan,
+        "exercise_error_deg": math.degrees(mean["exercise"]),
         "thesis_delay_s": mean["delay"],
         "dimensionless_jerk": float(smoothness.mean()) if moved.any() else math.nan,
         "moving_force_n": mean["force"],
@@ -125,18 +126,21 @@ def _blocks(run: Run, strapped: bool, every: int) -> Iterator[_Block]:
             yield _Block(block[:, 1], *map(thesis_angles, poses), block[:, 2:5], block[:, 5:8])
 
 
-def _misfit(whole: _Block, size: int) -> Array:
-    """Return how badly the robot's movement matches the arm's at each of `_LAGS`.
+def _gaps(whole: _Block, size: int) -> Array:
+    """Return the count, sum and sum of squares of robot less arm at each of `_LAGS`."""
+    rows = np.arange(_MEMORY, _MEMORY + size) + _LAGS[0]
+    gaps = whole.robot[rows] - whole.arm[rows - _LAGS[:, None]]
+    gaps = gaps[:, np.isfinite(gaps).all(axis=(0, 2))]
+    return (gaps ** np.arange(3)[:, None, None, None]).sum(axis=2)
 
-    Its least is the peak of their cross-correlation, without that one's bias at a cut-off end.
+
+def _best_lag(gaps: Array) -> float:
+    """Return the lag, in samples, at which robot and arm differ least but for an offset.
+
+    That is the peak of their cross-correlation, without its bias in a movement that is cut off.
     """
-    robot, arm = (angles[_SPAN:] - angles[:-_SPAN] for angles in (whole.robot, whole.arm))
-    rows = np.arange(len(robot) - size, len(robot)) + _LAGS[0]
-    errors = ((robot[rows] - arm[rows - _LAGS[:, None]]) ** 2).sum(axis=2)
-    return errors[:, np.isfinite(errors).all(axis=0)].sum(axis=1)
-
-
-def _best_lag(misfit: Array) -> float:
+    count, total, squares = gaps
+    misfit = (squares - total**2 / count.clip(1)).sum(axis=1)
     best = int(misfit.argmin())
     if not 0 < best < len(misfit) - 1:
         return math.nan
