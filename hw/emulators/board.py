@@ -15,6 +15,7 @@ _BUTTON_PERIOD = 0.008  # s
 _POLL_RATE = 500.0  # Hz, for sensors that have no rate of their own
 # Full scale and bytes of the converter behind each unit.
 _CONVERTERS = {"V": (0.0125, 2), "N": (1000.0, 4), "N m": (100.0, 4), "rad": (6.5536, 2)}
+_PULSE_CONVERTER = (3.3, 2)  # a pulse sensor swings over its supply, where EMG has millivolts
 _ANY_CONVERTER = (2000.0, 4)
 _FULL_COUNT = {2: 2**15 - 1, 4: 2**23 - 1}
 
@@ -34,9 +35,11 @@ class SensorBoard(Emulator):
         self.wire = rig.wire(self.name, tcp=rig.settings.board_link == "tcp")
         self._converters = []
         for sensor in sensors:
-            ranges, widths = zip(
-                *(_CONVERTERS.get(u, _ANY_CONVERTER) for u in sensor.units), strict=True
+            converters = (
+                _PULSE_CONVERTER if c.startswith("pulse.") else _CONVERTERS.get(u, _ANY_CONVERTER)
+                for c, u in zip(sensor.channels, sensor.units, strict=True)
             )
+            ranges, widths = zip(*converters, strict=True)
             width = max(widths)
             steps = (np.array(ranges) / _FULL_COUNT[width]).astype("<f4")
             self._converters.append((width, steps.tolist()))
