@@ -59,7 +59,8 @@ def accuracy(folder: Path) -> list[Row]:
     ]
     # The paper's two sandbags of 1 kg.
     weighted = PEOPLE[0].but(limb_mass_scale=1.55)
-    result, _ = held_out(folder / "paired", [weighted], {"paired": True, "duration": 60.0})
+    protocol = {"paired": True, "duration": 60.0, "controller.max_heart_rise": 150}
+    result, _ = held_out(folder / "paired", [weighted], protocol)
     for subset in ("published", *SUBSETS):
         six = subset == "published"
         rows.append(
@@ -95,8 +96,10 @@ def closed_loop(folder: Path) -> list[Row]:
     # The same person, but for the tiring.
     rested = PATIENTS["fatiguing"].but(fatigability=0)
     fresh = twin.run("exo-intensity", {"duration": 72}, patient=rested, out=folder / "fresh")
+    other = PEOPLE[1].but(weakness=0.3, strength=0.7, fatigability=10)
+    second = twin.run("exo-intensity", {"robot.rate": 100}, patient=other, out=folder / "second")
     began = time.process_time()
-    own = twin.run(OWN_ROBOT, {"duration": 35}, out=folder / "own")
+    own = twin.run(OWN_ROBOT, {"duration": 32}, out=folder / "own")
     factor = own.summary["duration_s"] / (time.process_time() - began)
     lengths = cycle_times(tiring)
     return [
@@ -107,6 +110,7 @@ def closed_loop(folder: Path) -> list[Row]:
             len(lengths) == 5 and lengths[-1] > 1.1 * lengths[0],
         ),
         Row("Cycles of the same patient if the muscles never tire, s", cycles(fresh)),
+        Row("Cycles of another tiring person, on whom no setting was chosen, s", cycles(second)),
         Row("Cycles of a healthy person on the six-joint example, shipped model, s", cycles(own)),
         Row("Simulated seconds per CPU second there, at 200 Hz", f"{factor:.1f}", data="timing"),
     ]
@@ -123,7 +127,7 @@ def real(data: Path) -> list[Row]:
         ("data3", 100.4, 98.8),
     ):
         file = data / "ppg-heartpy" / f"{name}.csv"
-        wave = np.loadtxt(file, delimiter=",", skiprows=name != "data", usecols=-1)
+        wave = np.loadtxt(file, delimiter=",", skiprows=int(name != "data"), usecols=-1)
         meter, found = HeartMeter(rate), []
         for second in np.array_split(wave, len(wave) // round(rate + 1)):
             meter.push(second)
@@ -175,7 +179,8 @@ def main() -> None:
         "each of three assistances; one model learns from the first session and is scored on "
         "every 3 s window in motion of the second. In the published protocol one person wears "
         "sandbags and makes each effort for a minute at its own assistance only, so the deviation "
-        "can give the robot's setting away. Accuracies are balanced.",
+        "can give the robot's setting away. Accuracies are balanced. The ceiling of 15 beats "
+        "above rest was chosen with the fatiguing patient in view; at 30, five cycles do not slow.",
         rows + (real(data) if data else []),
     )
 

@@ -68,7 +68,7 @@ class IntensityController(Controller):
         """Deviation of a joint at which the drive has the torque to carry the arm alone, rad."""
         max_heart_rate: float = Field(default=120.0, ge=50, le=200)
         """Above this heart rate the patient is treated as weak, beats a minute."""
-        max_heart_rise: float = Field(default=30.0, ge=5, le=150)
+        max_heart_rise: float = Field(default=15.0, ge=5, le=150)
         """Likewise above this rise from the first seconds' heart rate, beats a minute."""
 
         @model_validator(mode="after")
@@ -200,7 +200,8 @@ class IntensityController(Controller):
                 self._votes[self._levels] += result.values[: len(self._levels)]
         self._undecided_for += self._period
         due = self._undecided_for >= self.settings.decision_time
-        if due and (self._votes.any() or result is None):
+        lost = result is None and (due or self._heard)
+        if lost or (due and self._votes.any()):
             self._decoded = WEAK if result is None else int(self._votes.argmax())
             self._votes[:], self._undecided_for = 0.0, 0.0
 
