@@ -49,7 +49,7 @@ def plain_log_ticks(axes: Axes) -> None:
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
             axis.set_major_locator(LogLocator(subs=(1,) if high > 50 * low else (1, 3)))
-            axis.set_major_formatter("{x:g}")
+            axis.set_major_formatter(lambda x, _: f"{x:.3g}".replace("e+0", "e"))
             axis.set_minor_formatter(NullFormatter())
 
 

@@ -26,7 +26,7 @@ class Margin:
     """
 
     name: str
-    safe_factor: float = 1.0
+    safe_factor: float = FACTORS[-1]
     limit_factor: float | None = None
     limit: str = ""
     chatter_pct: dict[float, float] = field(default_factory=dict)
@@ -42,23 +42,38 @@ class Margin:
 def find_margins(
     batch: Batch, settings: Mapping[str, float], cases: Sequence[Case], progress: Progress
 ) -> list[Margin]:
-    """Climb `FACTORS` for each setting that is not 0, and for all together, until a run fails."""
+    """Raise each setting that is not 0, and all together, until a run fails.
+
+    Short runs of all `cases` climb `FACTORS`. They miss the poses that come later, so whole runs
+    of the first case then step back down until one is safe.
+    """
     raised = {key: [key] for key, value in settings.items() if value}
     if len(raised) > 1:
         raised[TOGETHER] = list(raised)
     margins = [Margin(name) for name in raised]
+
+    def failing(tries: Sequence[tuple[Margin, float]], on: Sequence[Case]) -> list[Margin]:
+        pairs = [(_scaled(settings, raised[m.name], factor), on) for m, factor in tries]
+        failed = []
+        for (margin, factor), outcomes in zip(tries, try_settings(batch, pairs), strict=True):
+            if chatter := [o.metric("chatter_pct") for o in outcomes if o.metrics]:
+                margin.chatter_pct[factor] = max(*chatter, margin.chatter_pct.get(factor, 0.0))
+            if endings := [outcome.verdict for outcome in outcomes if not outcome.safe]:
+                margin.limit_factor, margin.limit = factor, endings[0]
+                margin.safe_factor = max((f for f in FACTORS if f < factor), default=1.0)
+                margin.chatter_pct = {f: c for f, c in margin.chatter_pct.items() if f <= factor}
+                failed.append(margin)
+        return failed
+
+    short = [case.short() for case in cases]
     # Step by step, not by halving: a saturated loop can be quiet again beyond its chatter.
     for step, factor in enumerate(FACTORS):
-        climbing = [margin for margin in margins if margin.limit_factor is None]
-        pairs = [(_scaled(settings, raised[m.name], factor), cases) for m in climbing]
-        for margin, outcomes in zip(climbing, try_settings(batch, pairs), strict=True):
-            if chatter := [o.metric("chatter_pct") for o in outcomes if o.metrics]:
-                margin.chatter_pct[factor] = max(chatter)
-            if failed := [outcome for outcome in outcomes if not outcome.safe]:
-                margin.limit_factor, margin.limit = factor, failed[0].verdict
-            else:
-                margin.safe_factor = factor
-        progress((step + 1) / len(FACTORS))
+        failing([(margin, factor) for margin in margins if margin.limit_factor is None], short)
+        progress((step + 1) / len(FACTORS) / 2)
+    unsure = margins
+    while unsure:
+        unsure = failing([(m, m.safe_factor) for m in unsure if m.safe_factor > 1], cases[:1])
+        progress(1 - len(unsure) / len(margins) / 2)
     return margins
 
 

@@ -102,6 +102,12 @@ def _search(page: Page, result: Result) -> None:
     metrics, trials = term_metrics(result.scenario.tuning), result.search.trials
     page.heading("Search and trade-offs")
     page.text(summary.trials_text(result))
+    if result.winner is not None and result.winner is not result.search.ranking()[0]:
+        page.text(
+            "Trials that scored better failed the whole exercise under stress, or were passed "
+            "over for ranking next to one that did.",
+            "note",
+        )
     lead, *others = metrics
     with page.figure("The values tried, and the trade-off fronts", 3.2) as figure:
         space, *plots = figure.subplots(1, 1 + len(others), squeeze=False)[0]
@@ -162,4 +168,8 @@ def _margins(page: Page, result: Result) -> None:
         axes.set_ylim(-0.1, 4 * CHATTER_PCT)
         axes.set(xlabel="times the tuned value", ylabel="torque ripple [% of top torque]")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    page.text("Short runs at the usual delay, on the unseen patients nearest to chatter.", "note")
+    page.text(
+        "At the usual delay, on the two unseen patients nearest to chatter. The runs are short, "
+        "but the last safe factor also lasted one patient's whole exercise.",
+        "note",
+    )

@@ -34,7 +34,10 @@ def trials_text(result: Result) -> str:
     """Count the trials by their end."""
     states = Counter(trial.state for trial in result.search.trials)
     counts = ", ".join(f"{states[state]} {state}" for state in ("complete", "pruned", "infeasible"))
-    return f"{len(result.search.trials)} trials on {len(result.cases)} patients: {counts}."
+    text = f"{len(result.search.trials)} trials on {len(result.cases)} patients: {counts}."
+    if result.winner and result.winner.settings == {p.key: p.start for p in result.parameters}:
+        text += " The starting values won."
+    return text
 
 
 def comparison(result: Result) -> tuple[list[str], list[list[object]]]:

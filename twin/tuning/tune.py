@@ -142,7 +142,7 @@ def tune(
     if winner is None:
         result.status, result.problem = "infeasible", _why_infeasible(search.trials)
     else:
-        result.columns = _compare(result, winner, unseen, batch, stage(0.55, 0.9))
+        result.columns = _compare(result, winner, unseen, batch, stage(0.55, 0.85))
         after, harder = result.columns["after"], result.columns["stressed"]
         if problem := breach([*after.cases, *harder.cases], [*after.outcomes, *harder.outcomes]):
             result.status = "rejected"
@@ -151,7 +151,7 @@ def tune(
                 "search on more --patients, or narrow the ranges with --param"
             )
         else:
-            result.margins = find_margins(batch, winner.settings, _liveliest(after), stage(0.9, 1))
+            result.margins = find_margins(batch, winner.settings, _liveliest(after), stage(0.85, 1))
     put(folder / TRIALS, _trials_csv(result))
     passed = winner if result.status == "tuned" else None
     put(folder / TUNED, _tuned_file(source, result, passed) if passed else None)
@@ -161,7 +161,10 @@ def tune(
 def _confirm(search: Search, seen: Sequence[Case], batch: Batch, bar: Progress) -> Trial | None:
     """Return the best trial that also lasts the whole exercise, whose poses a short run misses."""
     ranking, cases = search.ranking(), stressed(seen[:SCREENED])
-    for rank in dict.fromkeys(min(rank, len(ranking) - 1) for rank in _FINALISTS if ranking):
+    ranks = {min(rank, len(ranking) - 1) for rank in _FINALISTS if ranking}
+    # The first trial has the starting values, which must not be passed over for worse ones.
+    ranks |= {rank for rank, trial in enumerate(ranking) if trial.number == 0}
+    for rank in sorted(ranks):
         trial = ranking[rank]
         trial.problem = breach(cases, try_settings(batch, [(trial.settings, cases)], bar)[0])
         if not trial.problem:
@@ -185,11 +188,11 @@ def _compare(
 
 
 def _liveliest(column: Column) -> list[Case]:
-    """Pick the unseen cases that are nearest to chatter, cut to a trial's length."""
+    """Pick the unseen cases that are nearest to chatter, the nearest first."""
     smoothness = column.cases[0].scenario.tuning.smoothness
     keys = [(o.metric(smoothness), o.metric("chatter_pct")) for o in column.outcomes]
     order = np.lexsort(np.nan_to_num(keys).T)[::-1]
-    return [column.cases[index].short() for index in order[:SCREENED]]
+    return [column.cases[index] for index in order[:SCREENED]]
 
 
 def _why_infeasible(trials: Sequence[Trial]) -> str:

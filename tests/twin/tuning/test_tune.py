@@ -195,3 +195,12 @@ def test_bad_parameters_are_refused(text, message):
 def test_an_objective_without_its_metric_is_refused(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         tuned(tmp_path, settings=settings)
+
+
+def test_the_margin_counts_chatter_that_only_a_whole_run_meets(tmp_path):
+    def late(job):
+        stiff = tomllib.loads(job.scenario)["controller"]["kp"] > 20000
+        return Outcome("stopped", "oscillation") if stiff and job.duration > 30 else formula(job)
+
+    (margin,) = tuned(tmp_path, late, trials=1)[0].margins
+    assert (margin.safe_factor, margin.limit_factor, margin.limit) == (3, 4, "oscillation")
