@@ -14,6 +14,7 @@ from hw.links.can_bus import CanBus
 from robots import DeviceError, Mode
 
 _RPM = 60 / math.tau
+_RESET_SLIP = 1.0  # motor rad by which a fault's reset may change the position
 
 
 class Axis:
@@ -21,7 +22,8 @@ class Axis:
 
     Attributes:
         status: The newest statusword.
-        current_limit: The commissioned output current limit, mA. We only ever lower it.
+        brake_closing: How long the drive was told that its brake takes to close, s.
+        brake_opening: And to open, s.
     """
 
     def __init__(self, name: str, joint: Joint, motor: Motor, bus: CanBus, clock: Clock) -> None:
@@ -32,7 +34,7 @@ class Axis:
         self.label = f"{name} (node {joint.node})"
         self.sdo = Sdo(self.label, joint.node, bus, clock)
         self.status = 0
-        self.current_limit = 0
+        self.brake_closing = self.brake_opening = 0.0
         self.identified = False
         self._clock = clock
 
@@ -40,6 +42,11 @@ class Axis:
     def state(self) -> State:
         """The power stage's state, by the newest statusword."""
         return p.STATES[self.status & 0x7F]
+
+    @property
+    def powered(self) -> bool:
+        """Whether the motor may have torque, by the newest statusword."""
+        return self.state not in (*p.UNPOWERED, State.SWITCHED_ON)
 
     def take(self, status: int, counts: int, torque: int, stamp: float) -> None:
         """Convert one reading. Counting from the joint's zero rides out the counter's wrap."""
@@ -58,7 +65,7 @@ class Axis:
 
     def milliamps(self, torque: float) -> int:
         """Return the current limit that allows a motor torque, N m."""
-        return max(1, min(self.current_limit, math.ceil(torque / self._torque_per_milliamp)))
+        return max(1, min(self._current_limit, math.ceil(torque / self._torque_per_milliamp)))
 
     def peek(self) -> None:
         """Take a reading by SDO."""
@@ -110,12 +117,25 @@ class Axis:
                 f"node {self.node} gives {resolution} counts a turn, {rated} µN m rated, "
                 f"{constant} µN m/A and velocity unit {unit:08X}; commission its motor and encoder"
             )
+        if p.counts_behind_gear(structure := get(p.CONTROL_STRUCTURE)):
+            raise DeviceError(
+                f"node {self.node} counts at its gear's output (control structure "
+                f"{structure:08X}); put its main sensor and process value reference on the motor"
+            )
         self._counts_per_rad = resolution / math.tau
         self._steps_per_rad_s = _RPM / 10.0 ** int.from_bytes(bytes([unit >> 24]), signed=True)
         self._torque_per_milliamp = constant * 1e-9
         self._zero = round(self.joint.to_motor(0.0) * self._counts_per_rad)
         self.torque_step = rated * 1e-9
-        self.current_limit = get(p.CURRENT_LIMIT)
+        # These two protect the motor: we only ever lower them, and put them back.
+        self._current_limit, self._speed_limit = get(p.CURRENT_LIMIT), get(p.MAX_SPEED)
+        if self.joint.brake:
+            self.brake_closing = get(p.BRAKE_CLOSING) / 1000
+            self.brake_opening = get(p.BRAKE_OPENING) / 1000
+
+    def _functions(self, pins: Entry) -> set[int]:
+        """Read what the digital inputs, or outputs, are used for."""
+        return {self.sdo.read(pins._replace(sub=n + 1)) for n in range(self.sdo.read(pins))}
 
     def _problems(self, modes: frozenset[Mode]) -> list[str]:
         get, joint, problems = self.sdo.read, self.joint, []
@@ -130,15 +150,28 @@ class Axis:
                 f"gear_ratio = {joint.gear_ratio:g}, but the drive was commissioned with "
                 f"{gear:g}:1; correct whichever is wrong"
             )
-        if joint.brake and not any(get(e) == p.HOLDING_BRAKE for e in p.OUTPUT_FUNCTIONS):
+        if joint.brake and p.HOLDING_BRAKE not in self._functions(p.OUTPUT_FUNCTIONS):
             problems.append("brake = true, but no output of the drive works a brake; assign one")
-        most = self.current_limit * self._torque_per_milliamp * abs(joint.scale)
+        if joint.homing and joint.homing.method in p.SWITCHES:
+            switch, functions = p.SWITCHES[joint.homing.method]
+            if not functions & self._functions(p.INPUT_FUNCTIONS):
+                problems.append(
+                    f"homing method {joint.homing.method} would run into the end stop, since no "
+                    f"input of the drive is a {switch}; assign one"
+                )
+        fastest = self._speed_limit / _RPM / abs(joint.scale)
+        if joint.max_speed is not None and fastest < 0.99 * joint.max_speed:
+            problems.append(
+                f"the drive's speed limit gives {fastest:.3g} at the joint, less than max_speed = "
+                f"{joint.max_speed:g}; lower max_speed, or power-cycle the drive if a run crashed"
+            )
+        most = self._current_limit * self._torque_per_milliamp * abs(joint.scale)
         if joint.max_torque is not None and most < 0.99 * joint.max_torque:
             problems.append(
                 f"the drive's current limit gives {most:.3g} at the joint, less than max_torque = "
                 f"{joint.max_torque:g}; lower max_torque, or power-cycle the drive if a run crashed"
             )
-        if self.state not in (*p.UNPOWERED, State.SWITCHED_ON):
+        if self.powered:
             problems.append(
                 f"the drive is powered ({self.state}); end the program that runs it, or support "
                 "the limb and switch the drive off"
@@ -152,12 +185,19 @@ class Axis:
             self._map(0x1400 + cyclic.rpdo, cyclic.identifier(self.node), entries)
         self._map(0x1800, p.TPDO + self.node, (p.STATUSWORD, p.POSITION, p.TORQUE))
         for number in (1, 2, 3):
-            identifier = p.TPDO + 0x100 * number + self.node
-            self.sdo.write(Entry(0x1800 + number, 1, "I"), p.PDO_OFF | identifier)
+            self._switch_pdo_off(0x1800 + number)
+
+    def _switch_pdo_off(self, parameters: int) -> int:
+        """Switch a PDO off, changing nothing else, and return its COB-ID."""
+        entry = Entry(parameters, 1, "I")
+        cob_id = self.sdo.read(entry)
+        self.sdo.write(entry, cob_id | p.PDO_OFF)
+        return cob_id
 
     def _map(self, parameters: int, identifier: int, entries: Sequence[Entry]) -> None:
         put, table = self.sdo.write, parameters + 0x200
-        put(Entry(parameters, 1, "I"), p.PDO_OFF | identifier)
+        # A drive that serves no remote requests refuses a COB-ID that allows them.
+        identifier |= self._switch_pdo_off(parameters) & p.NO_REMOTE_REQUEST
         put(Entry(parameters, 2, "B"), 1)
         put(Entry(table, 0, "B"), 0)
         for sub, (address, subindex, code) in enumerate(entries, 1):
@@ -176,12 +216,23 @@ class Axis:
         put, joint = self.sdo.write, self.joint
         assert joint.lower is not None and joint.upper is not None
         assert joint.max_speed is not None and joint.max_torque is not None
-        self._reset_fault()
+        self.peek()
+        faulted, before = self.state is State.FAULT, self.motor.position
+        self.reset_fault()
+        self.peek()
+        moved = abs(self.motor.position - before) > _RESET_SLIP
+        if mode != p.HOMING_MODE and (self.unhomed or (faulted and moved)):
+            raise DeviceError(
+                f"{self.label} has lost its position since it was checked; free the limb and "
+                "start again"
+            )
         rpm = joint.max_speed * abs(joint.scale) * _RPM
-        put(p.MAX_SPEED, math.ceil(rpm))
-        put(p.QUICK_STOP_DECELERATION, math.ceil(rpm / options.stop_time))
-        put(p.LOST_CONNECTION_OPTION, 3)  # Both: ramp down, then switch off and brake.
+        put(p.MAX_SPEED, min(math.ceil(rpm), self._speed_limit))
+        for entry in p.DECELERATIONS:
+            put(entry, math.ceil(rpm / options.stop_time))
+        put(p.LOST_CONNECTION_OPTION, 3)  # All three: ramp down, then switch off and brake.
         put(p.FAULT_OPTION, 2)
+        put(p.DISABLE_OPTION, 1)
         put(p.CURRENT_LIMIT, self.milliamps(joint.max_torque / abs(joint.scale)))
         window = joint.following_error or 0.1 * min(joint.upper - joint.lower, math.tau)
         put(p.FOLLOWING_WINDOW, self._counts(window))
@@ -203,7 +254,23 @@ class Axis:
         if self.sdo.read(p.HEARTBEAT_CONSUMER) != value:
             raise DeviceError(f"{self.label} did not keep its heartbeat time; check its firmware")
 
-    def _reset_fault(self) -> None:
+    def quick_stop(self) -> bool:
+        """Ask the drive for its state, quick-stop it if it is powered, and say whether it was."""
+        self.status = self.sdo.read(p.STATUSWORD)
+        if self.powered:
+            self.sdo.write(p.CONTROLWORD, Control.QUICK_STOP)
+        return self.powered
+
+    def release(self) -> None:
+        """Switch a drive off that is at rest, and put back its commissioned limits."""
+        if self.state not in p.UNPOWERED:
+            self.sdo.write(p.CONTROLWORD, Control.DISABLE_VOLTAGE)
+            self._await(lambda: self._reaches(*p.UNPOWERED), "did not switch off")
+        self.sdo.write(p.CURRENT_LIMIT, self._current_limit)
+        self.sdo.write(p.MAX_SPEED, self._speed_limit)
+
+    def reset_fault(self) -> None:
+        """Clear a fault, leaving the drive off. After an encoder's fault this clears the count."""
         # Not canopen's reset_from_fault, which goes on to enable the drive.
         self.sdo.write(p.CONTROLWORD, Control.DISABLE_VOLTAGE)
         self.peek()
@@ -215,7 +282,7 @@ class Axis:
         self._await(lambda: self._reaches(State.SWITCH_ON_DISABLED), what)
 
     def home(self, heartbeat: Callable[[], None]) -> None:
-        """Run the drive's homing, calling `heartbeat` once a cycle, and switch it off."""
+        """Home the drive, calling `heartbeat` once a cycle, and on success switch it off."""
         put, homing = self.sdo.write, self.joint.homing
         assert homing is not None
         put(p.HOMING_METHOD, homing.method)
@@ -235,24 +302,25 @@ class Axis:
                 raise DeviceError(f"{self.label}: homing failed, {code}; check its switch")
             return self.status & p.HOMING_DONE == p.HOMING_DONE and not self.unhomed
 
-        try:
-            command(Control.SHUTDOWN, State.READY_TO_SWITCH_ON)
-            command(Control.SWITCH_ON, State.SWITCHED_ON)
-            command(Control.ENABLE, State.OPERATION_ENABLED)
-            put(p.CONTROLWORD, Control.START_HOMING)
-            late = f"found no reference in {homing.timeout:g} s"
-            self._await(finished, late, heartbeat, homing.timeout)
-            command(Control.SWITCH_ON, State.SWITCHED_ON)  # This way the brake closes first.
-        finally:
-            put(p.CONTROLWORD, Control.DISABLE_VOLTAGE)
+        command(Control.SHUTDOWN, State.READY_TO_SWITCH_ON)
+        command(Control.SWITCH_ON, State.SWITCHED_ON)
+        command(Control.ENABLE, State.OPERATION_ENABLED)
+        put(p.CONTROLWORD, Control.START_HOMING)
+        late = f"found no reference in {homing.timeout:g} s"
+        self._await(finished, late, heartbeat, homing.timeout)
+        command(Control.SWITCH_ON, State.SWITCHED_ON)  # This way the brake closes first.
+        closed = self._clock.now() + self.brake_closing
+        while self._clock.now() < closed:
+            heartbeat()
+        put(p.CONTROLWORD, Control.DISABLE_VOLTAGE)
         self.arm_watchdog(0)
 
     def _counts(self, distance: float) -> int:
         return round(distance * abs(self.joint.scale) * self._counts_per_rad)
 
-    def _reaches(self, state: State) -> bool:
+    def _reaches(self, *states: State) -> bool:
         self.status = self.sdo.read(p.STATUSWORD)
-        return self.state is state
+        return self.state in states
 
     def _await(
         self,

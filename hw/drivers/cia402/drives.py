@@ -5,6 +5,8 @@ its status, position and torque. The host's heartbeat is part of the cycle, so a
 stops the drives just as a dead process does.
 """
 
+import logging
+import math
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -23,7 +25,7 @@ _READING = struct.Struct("<Hih")
 _ASTRAY_STEPS = 50  # thousandths of the rated torque between target and actual
 _ASTRAY_TIME = 0.1  # s
 _LIMIT_TIMEOUT = 0.2  # s for a drive to confirm a new current limit
-_BRAKE_TIME = 0.05  # s allowed for coming to rest after a ramp, and for a brake to close
+_REST_TIME = 0.05  # s allowed for coming to rest after a ramp
 
 
 class _Goal(Enum):
@@ -83,7 +85,8 @@ class Cia402(JointDriver):
         self._mode = Mode.TORQUE
         self._stop_word = Control.QUICK_STOP
         self._targets = [0] * count
-        self._synced = self._halted_at = 0.0
+        self._synced = self._halted_at = self._cut_at = 0.0
+        self._ready_at = math.inf
         self._awaited: set[Axis] = set()
         self._unbooted: set[Axis] = set()
         self._prepared = False
@@ -114,6 +117,8 @@ class Cia402(JointDriver):
                 raise DeviceError(f"{axis.label} did not come back from a reset; power-cycle it")
             axis.map_pdos()
             self._bus.send([(p.NMT, bytes([p.NMT_START, axis.node]))])
+            if axis.state is State.FAULT:
+                axis.reset_fault()  # Before the pose is checked, since it may clear the count.
 
     def unhomed(self) -> list[str]:
         return [axis.name for axis in self._axes if axis.unhomed]
@@ -127,23 +132,33 @@ class Cia402(JointDriver):
             self._bus.send([self._heartbeat])
             cycle()
 
-        axis.home(beat)
+        try:
+            axis.home(beat)
+        except BaseException:
+            self._switch_off([axis])
+            raise
 
     def prepare(self, mode: Mode) -> None:
         period = 1000 / self.setup.rate
-        smooth = self._options.interpolate and mode is not Mode.TORQUE and period <= 100
         self._goal, self._mode, self._prepared = _Goal.OFF, mode, True
+        # A drive that interpolates faults on a late target, which is no risk to take in weighing.
+        moves = mode is not Mode.TORQUE and not self._weighing
+        smooth = self._options.interpolate and moves and period <= 100
         self._limits.clear()
         self._limit_asked = None
         for axis in self._axes:
             axis.prepare(p.CYCLIC[mode].number, self._options, round(period) if smooth else 0)
 
+    @property
+    def _weighing(self) -> bool:
+        return self._mode not in self.setup.modes
+
     def enable(self) -> None:
-        self._goal = _Goal.STARTING
+        self._goal, self._ready_at = _Goal.STARTING, math.inf
 
     @property
     def enabled(self) -> bool:
-        return self._goal is _Goal.RUNNING
+        return self._goal is _Goal.RUNNING and self.clock.now() >= self._ready_at
 
     def request(self) -> None:
         self._bus.poll()  # Late answers belong to the SYNC before.
@@ -151,10 +166,11 @@ class Cia402(JointDriver):
         frames: list[Frame] = []
         if self._goal is _Goal.STOPPING:
             frames += self._stop_frames()
-            # A drive that may not have heard the stop is left to its watchdog.
-            if not self._awaited and all(
-                a.state is not State.OPERATION_ENABLED for a in self._axes
-            ):
+            # A drive that may not have heard the stop is left to its watchdog. One that is being
+            # disabled stays enabled until its brake has closed.
+            closing = self._stop_word is Control.SWITCH_ON and self.clock.now() < self._cut_at
+            heard = all(axis.state is not State.OPERATION_ENABLED for axis in self._axes)
+            if not self._awaited and (heard or closing):
                 frames.append(self._heartbeat)
         self._awaited = set(self._axes)
         self._synced = self.clock.now()
@@ -163,14 +179,16 @@ class Cia402(JointDriver):
     def collect(self, until: float) -> None:
         self._bus.wait(lambda: not self._awaited, until)
         if self._goal is _Goal.RELEASING:
-            if self.clock.now() > self._halted_at + _BRAKE_TIME:
+            if self.clock.now() > self._halted_at + max(_REST_TIME, self._brake_closing):
                 self._goal = _Goal.OFF
         elif self._goal is _Goal.STOPPING and not self._awaited and self._all_in(*p.UNPOWERED):
             self._goal, self._halted_at = _Goal.RELEASING, self.clock.now()
             # Drives that are off need no heartbeat.
             self._bus.send([_download(axis, p.HEARTBEAT_CONSUMER, 0) for axis in self._axes])
         elif self._goal is _Goal.STARTING and self._all_in(State.OPERATION_ENABLED):
-            self._goal = _Goal.RUNNING
+            # A brake that has not opened yet would carry the weight that is to be measured.
+            opening = max(axis.brake_opening for axis in self._axes) if self._weighing else 0.0
+            self._goal, self._ready_at = _Goal.RUNNING, self.clock.now() + opening
         if self._goal is _Goal.RUNNING:
             for axis in self._axes:
                 if axis.state is not State.OPERATION_ENABLED:
@@ -196,7 +214,10 @@ class Cia402(JointDriver):
     def _stop(self, word: Control) -> None:
         if self._goal in (_Goal.STARTING, _Goal.RUNNING):
             self._goal, self._stop_word = _Goal.STOPPING, word
-            self._halted_at = self._synced = self.clock.now()
+            self._synced = self.clock.now()
+            self._cut_at = self._synced + self._options.stop_time + _REST_TIME
+            if word is Control.SWITCH_ON:
+                self._cut_at += self._brake_closing
             self._bus.send([*self._stop_frames(), (p.SYNC, b"")])
 
     @property
@@ -207,12 +228,31 @@ class Cia402(JointDriver):
         return self._missed
 
     def close(self) -> None:
-        if not self._prepared:
-            return
-        for axis in self._axes:
-            if axis not in self._awaited and axis.state in p.UNPOWERED and not self._bus.fault:
-                with suppress(DeviceError):
-                    axis.sdo.write(p.CURRENT_LIMIT, axis.current_limit)
+        if self._prepared and (unsure := self._switch_off(self._axes)):
+            logging.getLogger(__name__).warning(
+                "WARNING: %s did not confirm being off; press the wired emergency stop before "
+                "you free the limb",
+                ", ".join(axis.label for axis in unsure),
+            )
+
+    def _switch_off(self, axes: Sequence[Axis]) -> list[Axis]:
+        """Stop drives by SDO, which works where PDOs do not. Return those not known to be off."""
+        reached, moving = [], False
+        # The silent ones come last, since each costs a time-out.
+        for axis in sorted(axes, key=lambda axis: axis in self._awaited):
+            with suppress(DeviceError):
+                moving |= axis.quick_stop()
+                reached.append(axis)
+        if moving:
+            self.clock.sleep_until(self.clock.now() + self._options.stop_time + _REST_TIME)
+        for axis in reached:
+            with suppress(DeviceError):
+                axis.release()
+        return [axis for axis in axes if axis.powered or axis not in reached]
+
+    @property
+    def _brake_closing(self) -> float:
+        return max(axis.brake_closing for axis in self._axes)
 
     def _all_in(self, *states: State) -> bool:
         return all(axis.state in states for axis in self._axes)
@@ -237,7 +277,7 @@ class Cia402(JointDriver):
         ]
 
     def _stop_frames(self) -> list[Frame]:
-        ramping = self.clock.now() - self._halted_at < self._options.stop_time + _BRAKE_TIME
+        ramping = self.clock.now() < self._cut_at
         return self._target_frames(self._stop_word if ramping else Control.DISABLE_VOLTAGE)
 
     def _limit_frames(self, torque_limits: Sequence[float]) -> list[Frame]:

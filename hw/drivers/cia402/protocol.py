@@ -8,10 +8,16 @@ from robots import Mode
 NMT, SYNC, EMCY, TPDO, SDO_REPLY, SDO_REQUEST, HEARTBEAT = 0, 0x80, 0x80, 0x180, 0x580, 0x600, 0x700
 NMT_START, NMT_RESET_COMMUNICATION = 0x01, 0x82
 OPERATIONAL = b"\x05"
-PDO_OFF = 1 << 31
+PDO_OFF, NO_REMOTE_REQUEST = 1 << 31, 1 << 30  # bits of a PDO's COB-ID
 MAXON = 0xFB
 HOLDING_BRAKE = 24  # the function of a digital output
 HOMING_MODE = 6
+SWITCHES = {
+    **dict.fromkeys((1, 17), ("negative limit switch", {0, 24})),
+    **dict.fromkeys((2, 18), ("positive limit switch", {1, 25})),
+    **dict.fromkeys((7, 11, 23, 27), ("home switch", {2})),
+}
+"""The switch that a homing method looks for, and the functions of a digital input that serve."""
 
 
 class Entry(NamedTuple):
@@ -25,18 +31,22 @@ class Entry(NamedTuple):
 DEVICE_TYPE = Entry(0x1000, 0, "I")
 HEARTBEAT_CONSUMER = Entry(0x1016, 1, "I")
 VENDOR = Entry(0x1018, 1, "I")
-RESOLUTION = Entry(0x3000, 5, "I")  # counts per motor turn
+CONTROL_STRUCTURE = Entry(0x3000, 2, "I")
+RESOLUTION = Entry(0x3000, 5, "I")  # counts per turn of the main sensor
 CURRENT_LIMIT = Entry(0x3001, 2, "I")  # mA
 TORQUE_CONSTANT = Entry(0x3001, 5, "I")  # µN m/A
 GEAR_NUMERATOR = Entry(0x3003, 1, "I")
 GEAR_DENOMINATOR = Entry(0x3003, 2, "I")
 HOME_POSITION = Entry(0x30B0, 0, "i")
 HOME_CLEARANCE = Entry(0x30B1, 0, "i")
-OUTPUT_FUNCTIONS = tuple(Entry(0x3151, sub, "B") for sub in (1, 2, 3))
+INPUT_FUNCTIONS = Entry(0x3142, 0, "B")  # an array, whose length differs between models
+OUTPUT_FUNCTIONS = Entry(0x3151, 0, "B")  # likewise
+BRAKE_CLOSING, BRAKE_OPENING = Entry(0x3158, 1, "H"), Entry(0x3158, 2, "H")  # ms
 LOST_CONNECTION_OPTION = Entry(0x6007, 0, "h")
 ERROR_CODE = Entry(0x603F, 0, "H")
 CONTROLWORD = Entry(0x6040, 0, "H")
 STATUSWORD = Entry(0x6041, 0, "H")
+DISABLE_OPTION = Entry(0x605C, 0, "h")
 FAULT_OPTION = Entry(0x605E, 0, "h")
 MODE = Entry(0x6060, 0, "b")
 MODE_DISPLAY = Entry(0x6061, 0, "b")
@@ -46,7 +56,7 @@ RATED_TORQUE = Entry(0x6076, 0, "I")  # µN m
 TORQUE = Entry(0x6077, 0, "h")  # thousandths of the rated torque
 POSITION_LIMITS = (Entry(0x607D, 1, "i"), Entry(0x607D, 2, "i"))
 MAX_SPEED = Entry(0x6080, 0, "I")  # rpm
-QUICK_STOP_DECELERATION = Entry(0x6085, 0, "I")  # rpm/s
+DECELERATIONS = (Entry(0x6084, 0, "I"), Entry(0x6085, 0, "I"))  # rpm/s; disabling, quick stop
 HOMING_METHOD = Entry(0x6098, 0, "b")
 HOMING_SPEEDS = (Entry(0x6099, 1, "I"), Entry(0x6099, 2, "I"))
 VELOCITY_UNIT = Entry(0x60A9, 0, "I")
@@ -118,7 +128,10 @@ _ERRORS = {
     0x3210: "overvoltage",
     0x3220: "undervoltage",
     0x4210: "overheated",
+    0x4380: "motor overheated",
     0x7320: "position sensor",
+    0x7380: "broken encoder wiring",
+    0x7388: "Hall sensor",
     0x8110: "CAN overrun",
     0x8120: "CAN error passive",
     0x8130: "the host's heartbeat was lost",
@@ -138,6 +151,13 @@ _ERRORS = {
 def error_text(code: int) -> str:
     """Word an EMCY code."""
     return f"error {code:04X} ({_ERRORS.get(code, 'see the manual of the drive')})"
+
+
+def counts_behind_gear(structure: int) -> bool:
+    """Say whether a control structure has its main sensor, or its units, at the gear's output."""
+    geared, units, main_sensor = structure >> 12 & 1, structure >> 14 & 3, structure >> 16 & 15
+    mounting = structure >> (22 + 2 * main_sensor) & 3
+    return bool(geared and (units or mounting))
 
 
 def wrap(counts: int) -> int:

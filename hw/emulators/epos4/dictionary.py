@@ -38,6 +38,7 @@ _TABLE = (
     (0x1017, 0, "H", 0, "w"),
     (0x1018, 1, "I", 0xFB, ""),
     (0x1029, 1, "B", 0, "w"),
+    (0x3000, 2, "I", 0x00011111, "w"),  # a gear, and sensor 1 on the motor as the main sensor
     (0x3000, 5, "I", 0, ""),
     (0x3001, 1, "I", 0, "w"),
     (0x3001, 2, "I", 0, "w"),
@@ -46,6 +47,12 @@ _TABLE = (
     (0x3003, 2, "I", 1, "w"),
     (0x30B0, 0, "i", 0, "wm"),
     (0x30B1, 0, "i", 0, "wm"),
+    (0x3142, 0, "B", 4, ""),
+    (0x3142, 1, "B", 0, "w"),
+    (0x3142, 2, "B", 1, "w"),
+    (0x3142, 3, "B", 2, "w"),
+    (0x3142, 4, "B", 19, "w"),
+    (0x3151, 0, "B", 3, ""),
     (0x3151, 1, "B", 16, "w"),
     (0x3151, 2, "B", 17, "w"),
     (0x3151, 3, "B", 255, "w"),
@@ -56,6 +63,7 @@ _TABLE = (
     (0x6040, 0, "H", 0, "wm"),
     (0x6041, 0, "H", 0, "m"),
     (0x605A, 0, "h", 6, "w"),
+    (0x605C, 0, "h", 1, "w"),
     (0x605E, 0, "h", 2, "w"),
     (0x6060, 0, "b", 1, "wm"),
     (0x6061, 0, "b", 1, "m"),
@@ -89,6 +97,7 @@ _TABLE = (
 ALLOWED: dict[Key, range | tuple[int, ...]] = {
     (0x6007, 0): (2, 3),
     (0x605A, 0): (2, 6),
+    (0x605C, 0): (0, 1),
     (0x605E, 0): (1, 2),
     (0x6060, 0): (1, 3, 6, 8, 9, 10),
     (0x6080, 0): range(1, 2**32),
@@ -111,10 +120,11 @@ def dictionary(node: int) -> dict[Key, Object]:
             (0x1400 + number, 0x200, [0x60400010, *_RECEIVED[number]]),
             (0x1800 + number, 0x180, [0x60410010, *_TRANSMITTED[number]]),
         ):
-            off = 0x80000000 if index > 0x1800 else 0
+            # No TPDO answers remote requests, and only the first is on.
+            flags = (index >= 0x1800) << 30 | (index > 0x1800) << 31
             rows += [
                 (index, 0, "B", 2 if index < 0x1800 else 3, ""),
-                (index, 1, "I", off | identifier + 0x100 * number + node, "w"),
+                (index, 1, "I", flags | identifier + 0x100 * number + node, "w"),
                 (index, 2, "B", 255, "w"),
                 (index + 0x200, 0, "B", len(entries), "w"),
             ]

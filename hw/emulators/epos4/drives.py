@@ -67,11 +67,8 @@ class Epos4Drives(Emulator):
             table |= {"lead": _SCREW[2]} if slides else {}
             table |= {"sign": 1 if build.turns > 0 else -1, "offset": round(build.zero, 7)}
             table["brake"] = True
-            if lag := self.rig.mechanics.drive_lag:
-                # A slow position loop trails a fast target by more than the default window.
-                spec = self.rig.spec
-                window = 0.1 * (spec.upper - spec.lower) + lag * spec.max_speed
-                table["following_error"] = round(float(window[joint]), 3)
+            if self.rig.mechanics.drive_lag:
+                table["following_error"] = self.rig.following_window(joint)
             if build.switch is not None:
                 size = _SLIDE_PER_RAD if slides else 1.0
                 table["homing"] = {

@@ -14,6 +14,7 @@ DISABLED, READY, SWITCHED_ON, ENABLED, QUICK_STOP, REACTING, FAULT = (
 )  # fmt: skip
 _PROFILE_POSITION, _PROFILE_VELOCITY, _HOMING, _POSITION, _VELOCITY, _TORQUE = 1, 3, 6, 8, 9, 10
 _FOLLOWING_ERROR, _SOFTWARE_LIMIT = 0x8611, 0x8A82
+_CLEAR_POSITION = (0x7380, 0x7381, 0x7382, 0x7388, 0x7389, 0x738A, 0x7392, 0xFF02)  # when reset
 _TOWARDS_SWITCH = {17: -1, 18: 1, 23: 1, 27: -1}
 
 # (mask, value) of a controlword, and the states that it leads from and to.
@@ -116,7 +117,8 @@ class Motion:
     def measure(self) -> None:
         """Bring the actual values in the dictionary up to date."""
         rig, joint, values = self._rig, self._joint, self._values
-        status = self.state | 0x200 | self._homed << 15
+        holding = self.state == SWITCHED_ON and self._holding and not self.braked
+        status = (ENABLED if holding else self.state) | 0x200 | self._homed << 15
         values[0x6041, 0] = status | (0x1000 if self.cyclic else self._mode_bits)
         values[0x6064, 0] = _signed32(round(self._count()))
         values[0x606C, 0] = round(self._rpm())
@@ -132,6 +134,8 @@ class Motion:
             self._rest()
         if self.state == FAULT and word & ~before & 0x80 and not self.communication_lost:
             self._enter(DISABLED)
+            if values[0x603F, 0] in _CLEAR_POSITION and self._build.switch is not None:
+                self._homed, self._zero = False, self._rig.state.position[self._joint]
             self._emergency(0)
         for mask, value, leads in _COMMANDS:
             if word & mask == value and self.state in leads:
@@ -187,8 +191,9 @@ class Motion:
         else:
             self._set_brake(opened=False)
             # Only "disable operation" holds the load until the brake has closed.
-            holds = (before, state) == (ENABLED, SWITCHED_ON)
-            self._drive(Mode.VELOCITY if holds else Mode.TORQUE, 0.0)
+            ramps = self._values[0x605C, 0] == 1
+            self._holding = ramps and (before, state) == (ENABLED, SWITCHED_ON)
+            self._drive(Mode.VELOCITY if self._holding else Mode.TORQUE, 0.0)
 
     def _rest(self) -> None:
         """Make the present position the goal of the profiles."""
@@ -200,7 +205,7 @@ class Motion:
     def _set_brake(self, opened: bool) -> None:
         if opened != self._brake_open and 24 in (self._values[0x3151, n] for n in (1, 2, 3)):
             self._brake_open = opened
-            self._brake_at = self._rig.time + self._values[0x3158, 1 if opened else 2] / 1000
+            self._brake_at = self._rig.time + self._values[0x3158, 2 if opened else 1] / 1000
         elif not opened and self.state == REACTING and self._brake_at == math.inf:
             self._enter(FAULT)
 

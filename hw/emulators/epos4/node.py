@@ -221,6 +221,8 @@ class Node:
         if self._nmt != _PRE_OPERATIONAL:
             raise Abort(Abort.WRONG_STATE)
         if not index & 0x200:
+            if index >= 0x1800 and sub == 1 and not value >> 30 & 1:
+                raise Abort(Abort.OUT_OF_RANGE)  # It would allow remote requests.
             return
         if not self.values[index - 0x200, 1] >> 31 or (sub and self.values[index, 0]):
             raise Abort(Abort.WRONG_STATE)  # First switch the PDO off, and its count to zero.
