@@ -1,6 +1,7 @@
-"""Looking at a lab without changing it: no drive is configured, reset or enabled."""
+"""Looking at a lab without changing it, and switching off the motors that a run leaves on."""
 
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ from hw.clock import Clock, Pacer, RemoteClock
 from hw.devices import Devices, attempt
 from hw.driver import Finding, JointDriver, SensorDriver
 from hw.lab import Lab
+from robots import DeviceError, InputError
 
 
 @dataclass
@@ -34,13 +36,40 @@ class Diagnosis:
         return all(finding.ok for finding in self.findings)
 
 
-def diagnose(lab: Lab, rate: float, duration: float, clock: Clock | None = None) -> Diagnosis:
-    """Open every device, listen for `duration` s, and time an idle loop at `rate` Hz."""
+@contextmanager
+def _devices(lab: Lab, rate: float, clock: Clock | None) -> Iterator[tuple[Devices, Clock]]:
     port = lab.file.lock_step_port
     with (
         closing(clock or (RemoteClock(port) if port else Clock())) as clock,
         closing(Devices(lab, clock, rate, frozenset())) as devices,
     ):
+        yield devices, clock
+
+
+def switch_off(
+    lab: Lab, rate: float, confirm: Callable[[str, str], bool], clock: Clock | None = None
+) -> list[Finding]:
+    """Switch off the motors that hold under power for want of a brake, if the operator agrees."""
+    names = ", ".join(name for name, joint in lab.joints.items() if not joint.brake)
+    if not names:
+        return []
+    text = f"With no brake, {names} will go limp, and the robot may fall."
+    if not confirm(text, "Is nobody strapped in, and is the robot supported?"):
+        raise InputError("not confirmed; nothing was switched off")
+    findings = []
+    with _devices(lab, rate, clock) as (devices, _):
+        devices.open()
+        for driver in devices.movers:
+            try:
+                findings += [Finding(name, "switched off") for name in driver.let_go()]
+            except DeviceError as error:
+                findings.append(Finding(driver.setup.name, str(error), False))
+    return findings
+
+
+def diagnose(lab: Lab, rate: float, duration: float, clock: Clock | None = None) -> Diagnosis:
+    """Open every device, listen for `duration` s, and time an idle loop at `rate` Hz."""
+    with _devices(lab, rate, clock) as (devices, clock):
         result = Diagnosis(devices.open())
         heard = [bus.bits_heard for bus in devices.buses]
         elapsed = _listen(devices, clock, rate, duration, result)

@@ -147,6 +147,13 @@ class SensorDriver(Driver):
         super().__init__(setup)
         self.feeds: dict[str, Feed] = {}
 
+    def report(self, cause: Cause, detail: str) -> None:
+        # A fault that names no sensor casts doubt on the forces too, and stiff drives then no
+        # longer yield. A device that measures no force need not cost that.
+        forces = any("N" in feed.spec.units for feed in self.feeds.values())
+        sensor = None if forces else next(iter(self.feeds), None)
+        self.faults.setdefault(cause, Fault(cause, detail, sensor))
+
 
 class JointDriver(Driver):
     """A device with motors. It deals in the motor's own rad, rad/s and N m, before the gear.
@@ -208,4 +215,8 @@ class JointDriver(Driver):
     @property
     @abstractmethod
     def halted(self) -> bool:
-        """Whether all motors are known to be off."""
+        """Whether all motors are known to be off, or to hold still if they have no brake."""
+
+    def let_go(self) -> list[str]:
+        """After `open` alone, switch off the motors that a stop leaves on. Name their joints."""
+        return []

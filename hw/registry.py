@@ -15,6 +15,9 @@ DEVICES = {
     "cia402": Device("hw.drivers.cia402:Cia402", "hw.emulators.epos4:Epos4Drives"),
     "netft": Device("hw.drivers.netft:NetFt", "hw.emulators.netft:NetFtBoxes"),
     "board": Device("hw.drivers.board:Board", "hw.emulators.board:SensorBoard"),
+    "stepper": Device("hw.drivers.stepper:Steppers", "hw.emulators.stepper:StepperBoard"),
+    "sca": Device("hw.drivers.sca:Sca", "hw.emulators.sca:ScaActuators"),
+    "myo": Device("hw.drivers.myo:Myo", "hw.emulators.myo:MyoBands"),
 }
 
 

@@ -57,6 +57,9 @@ class Emulator(ABC):
         """Say how a trial has left the devices, if that is worth saying."""
         return ""
 
+    def renew(self) -> None:  # noqa: B027 - optional
+        """Fit the devices to a new plant, which stands at the start with its motors off."""
+
     @abstractmethod
     def tick(self, elapsed: float) -> None:
         """Act on `rig.state`, which is `elapsed` s newer than at the last tick."""
@@ -107,6 +110,10 @@ class Rig:
         spec, chosen = self.spec, self.settings.devices
         usual = dict.fromkeys(spec.joints, "cia402")
         usual |= {s.name: "netft" if s.units == WRENCH.units else "board" for s in spec.sensors}
+        for imu in spec.sensors:  # A band whose IMU gives its own orientation is a Myo.
+            band = imu.name.replace("imu_", "band_", 1)
+            if band != imu.name and band in usual and imu.channels[-1].startswith("quat."):
+                usual |= {band: "myo", imu.name: "myo"}
         for part, device in chosen.items():
             where = f"emulator.devices.{part}"
             if part not in usual:
@@ -134,6 +141,12 @@ class Rig:
         """The CAN bus, `can0` in the lab file. It is laid when first asked for."""
         self._can = CanWire(self.wire("can0"), self.faults)
         return self._can
+
+    def following_window(self, joint: int) -> float:
+        """Return how far a sound drive may trail its target, rad or m: more for a slow loop."""
+        spec = self.spec
+        window = 0.1 * (spec.upper - spec.lower) + self.mechanics.drive_lag * spec.max_speed
+        return round(float(window[joint]), 3)
 
     def lab(self) -> dict[str, Any]:
         """Return the content of a lab file that describes this rig correctly."""
@@ -203,6 +216,8 @@ class Rig:
         self.state = self.plant.sense()
         self.started = None
         self.faults.rewind()
+        for emulator in self.emulators.values():
+            emulator.renew()
 
     def close(self) -> None:
         """Unplug everything."""

@@ -11,7 +11,7 @@ class EmulatorSettings(Settings):
     """The devices that `twin emulate` plays."""
 
     devices: dict[str, str] = Field(default_factory=dict)
-    """Joint or sensor = device. Unnamed joints get cia402, force sensors netft, the rest board."""
+    """Joint or sensor = device. If unnamed: cia402, netft, myo for a Myo, and else board."""
     board_link: Literal["serial", "tcp"] = "serial"
     """How the sensor board is connected."""
     encoders: Literal["absolute", "incremental"] = "absolute"

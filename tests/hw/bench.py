@@ -50,6 +50,28 @@ def emg_at(index):
     return 1e-3 * np.column_stack([np.sin(0.7 * index), np.cos(0.3 * index)])
 
 
+def band_at(index):
+    return (index[:, None] + np.arange(8)) % 200 - 100.0
+
+
+def imu_at(index):
+    wobble = np.sin(index)[:, None] * ([0.05] * 6 + [0] * 4)
+    return np.array([1.0, -2.0, 9.5, 0.5, -1.0, 2.0, 0.5, -0.5, 0.1, 0.7]) + wobble
+
+
+def pulse_at(index):
+    return 1.6 + 0.8 * np.sin(0.075 * index)[:, None]
+
+
+WORN = {
+    "band_forearm": band_at,
+    "imu_forearm": imu_at,
+    "band_upper_arm": lambda index: -band_at(index),
+    "imu_upper_arm": lambda index: -imu_at(index),
+    "pulse": pulse_at,
+}
+
+
 class ToyPlant:
     """Each joint is a mass under a constant load."""
 
@@ -91,6 +113,10 @@ class ToyPlant:
             "emg": emg_at(index),
             "angle": np.array([[1.25]]),
         }
+        for sensor in self.spec.sensors:
+            if sensor.name in WORN:
+                every = round(1000 / sensor.rate)
+                sensors[sensor.name] = WORN[sensor.name](index[index % every == 0] // every)
         return PlantState(self.position.copy(), self.velocity.copy(), self.torque.copy(), sensors)
 
 
@@ -105,7 +131,10 @@ class Bench(ExitStack):
         self.rig = Rig(self.plant, EmulatorSettings(**emulator), self.faults, MECHANICS)
         self.callback(self.rig.close)
         self.clock = LockStepClock(self.rig.step_to)
-        self.nodes = self.rig.emulators["cia402"].nodes
+
+    @property
+    def nodes(self):
+        return self.rig.emulators["cia402"].nodes
 
     def lab(self, changes=None):
         return Lab.parse(merge(self.rig.lab(), changes or {}))
@@ -130,6 +159,21 @@ class Bench(ExitStack):
 
     def wait(self, seconds):
         self.clock.sleep_until(self.clock.now() + seconds)
+
+
+def track(robot, seconds, goal=START, limit=None):
+    """Glide to a goal in position mode within the first half, and return what was seen."""
+    seen, cycles = [], round(seconds * robot.spec.rate)
+    for cycle in range(cycles):
+        seen.append(robot.read())
+        share = (1 - math.cos(math.pi * min(1, 2 * cycle / cycles))) / 2
+        robot.write(Command(Mode.POSITION, START + share * (goal - START), limit))
+        robot.cue(cycle / robot.spec.rate)
+    return seen
+
+
+def first_fault(seen):
+    return next((each.time, each.faults[0]) for each in seen if each.faults)
 
 
 def servo(robot, seconds, goal=START):

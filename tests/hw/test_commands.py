@@ -21,11 +21,12 @@ from twin.hardware.mechanics import mechanics
 from twin.loop.runner import build_controller
 from twin.recording.run import Run
 from twin.rigs.rig import build_rig
-from twin.scenario.load import load_scenario
+from twin.scenario.load import builtin_scenarios, load_scenario
 
 TWIN = [sys.executable, "-m", "twin"]
 RUN = ["run", "arm-region", "--backend", "hw", "--lab", "lab.toml"]
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples" / "labs").glob("*.toml"))
+EXAMPLES = Path(__file__).parents[2] / "examples"
+LAB = EXAMPLES / "labs" / "arm-region.toml"
 
 
 @pytest.fixture
@@ -113,8 +114,8 @@ def test_weighing_the_arm_finds_a_sign_whose_offset_hides_it(rig, joint):
     ("options", "message"),
     [
         ({"backend": "hw"}, "needs --lab FILE"),
-        ({"lab": EXAMPLES[0]}, "add --backend hw"),
-        ({"backend": "hw", "lab": EXAMPLES[0]}, "pass --yes"),
+        ({"lab": LAB}, "add --backend hw"),
+        ({"backend": "hw", "lab": LAB}, "pass --yes"),
         ({"backend": "hw", "lab": "none.toml"}, "cannot read none.toml"),
     ],
 )
@@ -135,9 +136,10 @@ def test_emulate_overwrites_no_lab_file_unasked(cli, tmp_path):
     assert "--force" in done.stderr
 
 
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_each_example_lab_fits_its_scenario(path):
-    rig = build_rig(load_scenario(path.stem))
+@pytest.mark.parametrize("name", [*builtin_scenarios(), "own-robot"])
+def test_each_scenario_has_an_example_lab_that_fits(name):
+    source = EXAMPLES / "own_robot" / "scenario.toml" if name == "own-robot" else name
+    rig, path = build_rig(load_scenario(source)), EXAMPLES / "labs" / f"{name}.toml"
     mode = build_controller(rig).mode
     # Building a robot opens no device, so the placeholders are never looked up.
     with HardwareRobot(Lab.load(path), rig.task.spec, mode, mechanics(rig)) as robot:

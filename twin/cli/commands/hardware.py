@@ -89,18 +89,26 @@ def doctor(
     lab: Annotated[Path, typer.Option(metavar="FILE", help="The lab file.")],
     rate: Annotated[float, typer.Option(metavar="HZ", help="The control rate to judge.")] = 250.0,
     duration: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 1.0,
+    limp: Annotated[
+        bool,
+        typer.Option("--switch-off", help="First switch off motors that hold for want of a brake."),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """List what answers in a lab, its live values, bus load and jitter. Changes nothing."""
+    """List what answers in a lab, its live values, bus load and jitter. Only reads, unless told."""
     from hw import Lab
-    from hw.doctor import diagnose
+    from hw.doctor import diagnose, switch_off
     from robots import InputError
+    from twin.hardware.backend import ask
 
     for flag, value, low, high in (("rate", rate, 10, 1000), ("duration", duration, 0.1, 600)):
         if not low <= value <= high:
             raise InputError(f"--{flag} {value:g}: give a value from {low} to {high}")
     with redirect_stdout(sys.stderr):
-        found = diagnose(Lab.load(lab), rate, duration)
+        loaded = Lab.load(lab)
+        done = switch_off(loaded, rate, ask) if limp else []
+        found = diagnose(loaded, rate, duration)
+        found.findings[:0] = done
     if as_json:
         print_json({"ok": found.ok, **asdict(found)})
     else:

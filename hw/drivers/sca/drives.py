@@ -1,0 +1,242 @@
+"""The control cycle of all SCA actuators on one bus.
+
+Each cycle polls every actuator, sends its set-point, and asks a few of them one thing more: a new
+torque limit, their alarms, or whether they are still on.
+
+An SCA has no brake, so switching it off would drop the limb. A stop therefore holds the present
+position under power, and that outlasts the host until somebody calls `let_go`.
+"""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from enum import Enum, auto
+from functools import partial
+
+from hw.driver import Finding, JointDriver, Setup
+from hw.drivers.sca import protocol as p
+from hw.drivers.sca.actuator import Actuator, Joint
+from hw.drivers.sca.protocol import Code
+from hw.links.adapters import Frame
+from robots import Cause, DeviceError, Mode, Settings
+
+_MOST_EXTRAS = 3  # a cycle, which lets one bus carry seven actuators at 250 Hz
+_CHECK_PERIOD = 0.025  # s
+_CHECKS = (bytes([Code.ALARMS]), bytes([Code.ENABLED]))
+_POLL = bytes([Code.READ_ALL])
+_LIMIT_CHANGE = 0.02  # share by which a torque limit must change to be sent
+_CONFIRM_TIME = 0.25  # s for which an actuator may answer nothing but polls
+_ASTRAY_TIME = 0.1  # s
+_ASTRAY_CURRENT, _ASTRAY_SPEED = 0.05, 0.25  # of the joint's largest
+_SATURATED = 0.8  # of the current limit
+
+_log = logging.getLogger(__name__)
+
+
+class Options(Settings):
+    """All SCA actuators on one bus."""
+
+    bus: str
+    """The bus that they are on."""
+
+
+class _Goal(Enum):
+    IDLE = auto()
+    STARTING = auto()
+    RUNNING = auto()
+    HOLDING = auto()
+
+
+class Sca(JointDriver):
+    """The actuators on one bus."""
+
+    Options = Options
+    Joint = Joint
+    modes = frozenset(Mode)
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._bus = bus = setup.bus(setup.options.bus)
+        self._all = [
+            Actuator(name, joint, self.motors[name], bus, self.clock)
+            for name, joint in setup.joints.items()
+        ]
+        for each in self._all:
+            bus.claim(f"joints.{each.name}", (), {each.joint.address: partial(self._take, each)})
+        count, extras = len(self._all), min(len(self._all), _MOST_EXTRAS)
+        bus.reserve([1, 5] * count + [5] * extras, [8] * count + [3] * extras)
+        self._goal, self._mode = _Goal.IDLE, Mode.TORQUE
+        self._holds: dict[Actuator, float] = {}
+        self._confirmed: dict[Actuator, float] = {}
+        self._polled = 0.0
+        self._missed = self._turn = 0
+
+    def open(self) -> list[Finding]:
+        note = (
+            "these actuators have no brake, so they hold their position under power after a run; "
+            "`twin doctor --switch-off` ends that"
+        )
+        findings = [finding for each in self._all for finding in each.identify()]
+        return [*findings, Finding(self.setup.name, note)]
+
+    def prepare(self, mode: Mode) -> None:
+        self._goal, self._mode = _Goal.IDLE, mode
+        for each in self._all:
+            each.prepare()
+
+    def enable(self) -> None:
+        self._goal = _Goal.STARTING
+        for each in self._all:
+            each.chores.append(bytes([Code.SET_MODE, p.MODES[self._mode][0]]))
+            each.idle, each.sent, each.astray = False, None, 0
+            self._confirmed[each] = self.clock.now()
+
+    @property
+    def enabled(self) -> bool:
+        return self._goal is _Goal.RUNNING
+
+    def request(self) -> None:
+        self._bus.poll()  # Late answers belong to the cycle before.
+        self._polled = self.clock.now()
+        polled = [each for each in self._all if each.full_torque]
+        for each in polled:
+            self._missed += each.asked is not None
+            each.asked = _POLL
+        self._bus.send([(each.joint.address, _POLL) for each in polled])
+
+    def collect(self, until: float) -> None:
+        self._bus.wait(lambda: all(each.asked is None for each in self._all), until)
+        if self._goal is _Goal.STARTING and not any(each.chores for each in self._all):
+            self._goal = _Goal.RUNNING
+        elif self._goal is _Goal.HOLDING:
+            self._bus.send([*self._extras(len(self._all)), *self._hold_frames()])
+
+    def write(self, targets: Sequence[float], torque_limits: Sequence[float]) -> None:
+        if self._goal not in (_Goal.STARTING, _Goal.RUNNING):
+            return
+        frames = []
+        for each, target, limit in zip(self._all, targets, torque_limits, strict=True):
+            if self._goal is _Goal.RUNNING:
+                self._supervise(each)
+            each.target = each.share(self._mode, target)
+            if self._mode is not Mode.TORQUE:  # There the target itself is limited.
+                each.wanted_limit = each.share(Mode.TORQUE, limit)
+            frames.append((each.joint.address, each.set_point(self._mode, each.target)))
+        # A new mode goes first, so that its set-point follows at once.
+        starting = self._goal is _Goal.STARTING
+        self._bus.send([*self._extras(len(self._all) if starting else _MOST_EXTRAS), *frames])
+
+    def halt(self) -> None:
+        if self._goal not in (_Goal.STARTING, _Goal.RUNNING):
+            return
+        switch = self._mode is not Mode.POSITION or self._goal is _Goal.STARTING
+        self._goal, self._holds = _Goal.HOLDING, {}
+        frames = []
+        for each in self._all:
+            each.chores.clear()
+            if switch:
+                each.asked, each.sent = bytes([Code.SET_MODE, p.MODES[Mode.POSITION][0]]), None
+                each.chores.append(each.asked)
+                frames.append((each.joint.address, each.asked))
+            # The exercise may have left it too little torque to carry the limb.
+            each.chores.append(p.iq24(Code.SET_CURRENT_LIMIT, each.top_current))
+            each.wanted_limit = each.top_current
+        self._bus.send([*frames, *self._hold_frames()])
+
+    @property
+    def halted(self) -> bool:
+        holding = self._goal is _Goal.HOLDING and not any(each.chores for each in self._all)
+        return holding or self._goal is _Goal.IDLE
+
+    def let_go(self) -> list[str]:
+        for each in self._all:
+            if each.full_torque:
+                each.switch_off()
+        return [each.name for each in self._all if each.full_torque]
+
+    def losses(self) -> int:
+        return self._missed
+
+    def close(self) -> None:
+        if self._goal is not _Goal.IDLE:
+            unsure = ", ".join(each.name for each in self._all if each.chores)
+            doubt = f"{unsure} did not confirm the stop; use the wired one. " if unsure else ""
+            _log.warning(
+                "WARNING: %s%s: still powered, for want of a brake. Free the patient, support the "
+                "robot, and run `twin doctor --switch-off`.",
+                doubt,
+                ", ".join(self.motors),
+            )
+        for each in self._all:
+            if each.idle:
+                with suppress(DeviceError):
+                    each.switch_off()
+
+    def _hold_frames(self) -> list[Frame]:
+        """Keep each actuator where it was first seen in position mode: never at an old reading."""
+        for each in self._all:
+            switching = each.chores and each.chores[0][0] == Code.SET_MODE
+            if not switching and each.motor.stamp == self._polled:
+                self._holds.setdefault(each, each.measured[Mode.POSITION])
+        return [(a.joint.address, a.set_point(Mode.POSITION, at)) for a, at in self._holds.items()]
+
+    def _extras(self, most: int) -> list[Frame]:
+        """Give the actuators that have answered their poll one more request, taking turns."""
+        frames: list[Frame] = []
+        for _ in self._all:
+            if len(frames) == most:
+                break
+            self._turn = (self._turn + 1) % len(self._all)
+            each = self._all[self._turn]
+            # A stop is repeated even unanswered: only the way back may be broken.
+            urgent = self._goal is _Goal.HOLDING and each.chores
+            if (each.asked is None or urgent) and (request := self._extra(each)):
+                each.asked = request
+                frames.append((each.joint.address, request))
+        return frames
+
+    def _extra(self, each: Actuator) -> bytes | None:
+        if each.chores:
+            return each.chores[0]
+        new_limit = abs(each.wanted_limit - each.limit) > _LIMIT_CHANGE * each.wanted_limit
+        # However slow the loop, checks and limits both get their turn.
+        period = max(_CHECK_PERIOD, 1.5 * new_limit * len(self._all) / self.setup.rate)
+        if self.clock.now() - each.checked > period:
+            each.checked, each.checks = self.clock.now(), each.checks + 1
+            return _CHECKS[each.checks % 2]
+        return p.iq24(Code.SET_CURRENT_LIMIT, each.wanted_limit) if new_limit else None
+
+    def _supervise(self, each: Actuator) -> None:
+        """Notice an actuator that answers its polls and no longer obeys."""
+        joint, mode = self.setup.joints[each.name], self._mode
+        if self.clock.now() - self._confirmed[each] > max(_CONFIRM_TIME, 10 / self.setup.rate):
+            self.report(Cause.DRIVE_FAULT, f"{each.label} confirms neither limits nor its state")
+        if mode is Mode.TORQUE:
+            window, spare = _ASTRAY_CURRENT * each.top_current, True
+        else:
+            allowed = _ASTRAY_SPEED * joint.max_speed
+            if mode is Mode.POSITION:
+                allowed = joint.following_error or 0.1 * (joint.upper - joint.lower)
+            window = abs(each.share(mode, allowed * joint.scale))
+            spare = abs(each.measured[Mode.TORQUE]) < _SATURATED * each.limit
+        astray = spare and abs(each.target - each.measured[mode]) > window
+        each.astray = each.astray + 1 if astray else 0
+        if each.astray > _ASTRAY_TIME * self.setup.rate:
+            self.report(Cause.DRIVE_FAULT, f"{each.label} does not follow its {mode} set-points")
+
+    def _take(self, each: Actuator, data: bytes) -> None:
+        request = each.take(data, self._polled)
+        if request is None or request == _POLL or self._goal is _Goal.IDLE:
+            return
+        code, answer = Code(request[0]), data[1:]
+        self._confirmed[each] = self.clock.now()
+        if each.chores and each.chores[0] == request:
+            each.chores.popleft()
+        if code is Code.ALARMS:
+            if any(answer):
+                self.report(Cause.DRIVE_FAULT, f"{each.label} reports {p.alarm_text(answer)}")
+        elif answer != b"\x01":
+            what = "has switched off" if code is Code.ENABLED else f"refuses {code.name}"
+            self.report(Cause.DRIVE_FAULT, f"{each.label} {what}")
+        elif code is Code.SET_CURRENT_LIMIT:
+            each.limit = p.signed(request[1:], 24)
