@@ -87,7 +87,7 @@ class Reflexes:
             jacobian = whole * self._gives
             torque += (wrench * beyond[:, None]).ravel() @ jacobian
             damping += jacobian.T * np.repeat([_GIVE, _GIVE_TURNING], 3) @ jacobian
-        return np.linalg.solve(damping, torque)
+        return np.linalg.solve(damping, torque).astype(float)
 
 
 def ease(share: float) -> float:
