@@ -86,7 +86,7 @@ class Reflexes:
             beyond = np.maximum(size - self._slack, 0) / np.maximum(size, 1e-9)
             jacobian = whole * self._gives
             torque += (wrench * beyond[:, None]).ravel() @ jacobian
-            damping += jacobian.T * np.repeat([_GIVE, _GIVE_TURNING], 3) @ jacobian
+            damping += jacobian.T * np.repeat([_GIVE, _GIVE_TURNING], 3) @ jacobian / len(cuffs)
         return np.linalg.solve(damping, torque).astype(float)
 
 
