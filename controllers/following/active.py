@@ -20,10 +20,10 @@ from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
 
 _SLACK_POSE = np.radians([0.0, 0.0, 0.0, 70.0, 0.0])  # where relaxed tissue pulls nowhere
-_TAKE_OVER_TIME = 4.0  # s in which the robot takes on the weight that the patient was carrying
+_TAKE_OVER_TIME = 4.0  # s in which the robot takes on the weight that the patient may be carrying
 _SETTLE_TIME = 0.3  # s before the sensors are read for their offset
 _RIPPLE_TIME = 0.5  # s
-_RIPPLE_GUARD = 0.5  # of the push's mean ripple, by which the threshold rises
+_GUARD = 0.5  # of the push's mean ripple and of its offset at rest, by which the threshold rises
 _MOST_TARE = 3.0  # N m
 _TOP_SPEED = 0.5  # of a joint's
 _MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just outside it
@@ -31,7 +31,7 @@ _SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may 
 _LEVERAGE = 6.0  # the most that a prediction adds, in times the speed that force alone gives
 _ASSIST_TIME = 0.03  # s
 _NUDGE = 1e-3  # rad
-_POSITION, _RIPPLE, _PUSH, _ASSIST = range(4)
+_POSITION, _TONE, _RIPPLE, _PUSH, _ASSIST = range(5)
 
 
 class ActiveController(ArmSensing):
@@ -80,7 +80,7 @@ class ActiveController(ArmSensing):
             [spec.lower + margin, spec.upper - margin, _TOP_SPEED * spec.max_speed]
         )
         self._limits = self._limits.take(self._joints, axis=1)
-        self._state = np.zeros((4, len(moved)))
+        self._state = np.zeros((5, len(moved)))
         self._state[_POSITION] = task.start[self._joints]
         self._push, self._tare, self._effort, self._load, self._heading = np.zeros((5, len(moved)))
         self._nudges = _NUDGE * np.vstack([0 * task.start, np.eye(len(task.start))[self._joints]])
@@ -135,12 +135,14 @@ class ActiveController(ArmSensing):
     def _begin(self, time: float) -> None:
         """Split what the sensors read at rest into a lasting offset and the patient's effort.
 
-        The more of its weight the arm holds up, the less it says about the relaxed arm.
+        The more of its weight the arm holds up, the less it says about the relaxed arm. The
+        effort is that of holding all of it up, as people do when they begin to move.
         """
         read, load = self._tare, self._load
         held = min(max(float(read @ load / (load @ load + 1e-9)), 0.0), 1.0)
         self._tare = ((read - held * load) * max(0.0, 1 - 2 * held)).clip(-_MOST_TARE, _MOST_TARE)
-        self._effort, self._began = read - self._tare, time
+        self._effort, self._began = read - self._tare + (1 - held) * load, time
+        self._state[_TONE] = np.abs(self._tare) / self._shares
 
     def _renew(self, observation: Observation) -> None:
         """Update what changes slowly: the geometry, the relaxed arm's load and the prediction."""
@@ -198,15 +200,13 @@ def _admit(
         state[_PUSH, j] += (push[j] - state[_PUSH, j]) * period / (smoothing + period)
         shake = abs(push[j] - state[_PUSH, j])
         state[_RIPPLE, j] += (shake - state[_RIPPLE, j]) * period / _RIPPLE_TIME
-        # A tremor would otherwise shake any small offset across the threshold.
-        least = threshold + _RIPPLE_GUARD * state[_RIPPLE, j]
+        # A tremor would shake any small offset across the threshold, and tone varies with the pose.
+        least = threshold + _GUARD * (state[_RIPPLE, j] + state[_TONE, j])
         speed = (state[_PUSH, j] - min(max(state[_PUSH, j], -least), least)) / damping
         most = _LEVERAGE * speed
         added = min(max(assist * heading[j], min(most, 0.0)), max(most, 0.0))
         state[_ASSIST, j] += (added - state[_ASSIST, j]) * period / (_ASSIST_TIME + period)
         top = limits[2, j]
-        moved = state[_POSITION, j] + period * min(
-            max(speed + state[_ASSIST, j], -top), top
-        )
+        moved = state[_POSITION, j] + period * min(max(speed + state[_ASSIST, j], -top), top)
         moved = min(max(moved, position[j] - lead * top), position[j] + lead * top)
         state[_POSITION, j] = min(max(moved, limits[0, j]), limits[1, j])

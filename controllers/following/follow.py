@@ -14,6 +14,7 @@ from robots.interface import Array
 
 _JOIN_SPEED = 0.3  # rad/s, on average, at which the robot closes a gap to the arm
 _JOIN_TIME = 0.4  # s, at least
+_LEAST_FLEXION = math.radians(20)
 
 
 class FollowController(ArmSensing):
@@ -71,7 +72,11 @@ class FollowController(ArmSensing):
 
     def _aim(self, angles: Array, time: float) -> None:
         start = self.task.start_pose[:4]
-        target = self.joints(start + self.settings.scale * (angles - start))
+        angles = start + self.settings.scale * (angles - start)
+        if "horizontal_abduction" in self.task.arm.names:
+            # A hanging arm has no plane of elevation: that joint would swing from end to end.
+            angles[0] = max(angles[0], min(_LEAST_FLEXION, start[0]))
+        target = self.joints(angles)
         if self._gap is None:
             self._gap, self._joined = self._command - target, time
             self._join_time = max(_JOIN_TIME, np.abs(self._gap).max() / _JOIN_SPEED)

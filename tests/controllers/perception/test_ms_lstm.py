@@ -34,7 +34,7 @@ def trial(seed, seconds=10):
 
 @pytest.fixture(scope="module")
 def trained():
-    return fit_model(model(ANGLE, EMG, epochs=25, learning_rate=0.02), [*map(trial, range(5))])
+    return fit_model(model(ANGLE, EMG, epochs=20, learning_rate=0.02), [*map(trial, range(5))])
 
 
 def test_spectra_are_those_of_scipy():

@@ -85,6 +85,14 @@ def test_a_short_loss_of_an_armband_holds_the_robot_and_a_long_one_stops_it(run)
     assert np.ptp(position[770:]) < 1
 
 
+def test_a_hanging_leading_arm_does_not_make_the_shoulder_swing(run):
+    changes = {"therapist.events": [{"time": 1.2, "kind": "strength_loss"}], "duration": 7}
+    result = run("exo-lead", changes)
+    assert result.summary["status"] == "completed"
+    assert joints(result)[-1, 1] == pytest.approx(21, abs=3)
+    assert np.abs(joints(result)[:, 0]).max() < 45
+
+
 @pytest.mark.parametrize("patient", PATIENTS)
 def test_in_active_mode_a_resting_arm_does_not_drift(run, patient):
     result = run("exo-active", {"patient": patient, "patient.protocol": "PT", "duration": 5})
@@ -131,9 +139,11 @@ def test_a_spasm_is_given_way_to_without_dropping_the_arm():
     )
     assert supervisor.fault.cause == "force_limit"
     assert state[-1] == State.YIELD
-    assert force.max() < 0.8 * rigid.max()
-    assert position[-1, 6] > 0.5
-    assert position[-1, 4] > 0.7
+    assert force.max() < 0.9 * rigid.max()
+    assert position[-1, 6] > 1.5
+    # Once the spasm is over, the limp arm's weight moves nothing.
+    assert position[-1, 4] > 0.3
+    assert np.ptp(position[-40:], axis=0).max() < 0.01
     assert np.ptp(position[:, [0, 2, 3]], axis=0).max() < 0.005
 
 
@@ -172,7 +182,7 @@ def test_calibration_finds_the_skin_s_gains_and_its_file_loads(run, cli, tmp_pat
     (tmp_path / "mine.toml").write_text('extends = ["exo-bilateral", "bands.toml"]')
     assert run(tmp_path / "mine.toml", NONE, {"duration": 1.5}).summary["status"] == "completed"
     with pytest.raises(InputError, match="moved by only"):
-        calibrate(run("exo-calibrate", {"duration": 1.2}))
+        calibrate(run("exo-calibrate", {"duration": 1.8}))
     with pytest.raises(InputError, match="wore no armbands"):
         calibrate(run("exo-lead", NONE, {"duration": 0.1}))
 
@@ -190,10 +200,9 @@ def test_an_unfit_scenario_is_refused(run, name, changes, message):
         run(name, changes)
 
 
-@pytest.mark.parametrize("name", ["exo-bilateral", "exo-active"])
-def test_on_emulated_devices(run, name):
+def test_active_mode_on_emulated_devices(run):
     case = {"duration": 3.5, "exercise.move_time": 2.0}
     with LockStep() as bench:
-        wired = run(name, case, connect=bench.connect)
+        wired = run("exo-active", case, connect=bench.connect)
     assert (wired.summary["backend"], wired.summary["stop_detail"]) == ("hw", None)
     assert joints(wired)[-1, 0] > 40

@@ -153,7 +153,7 @@ class ExoRig(Rig):
             seat.props(wearer != "other_arm", wearer == "therapist"),
             focus + np.array([3.0, 1.3 * seat.outward, 1.1]),
             focus,
-            free and FreeArm(free, pin.SE3(np.eye(3), beside), self.task.start_pose),
+            FreeArm(free, pin.SE3(np.eye(3), beside), self.task.start_pose) if free else None,
         )
 
     def sensor_frame(self, sensor: str, position: Array) -> ToolState:

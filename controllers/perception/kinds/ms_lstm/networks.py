@@ -86,6 +86,7 @@ class Streams(nn.Module):
         """Run the convolutions along frequency, and the ConvLSTM along time."""
         steps, cells, width, outputs = spectra.shape[1], self.recurrence.in_channels, BANDS, []
         for n, convolution in enumerate(self.encoder):
+            assert isinstance(convolution, nn.Conv1d)
             spectra = nn.functional.linear(spectra, *_unrolled(convolution, width)).relu()
             if n % 2:
                 pairs = spectra.reshape(-1, steps, convolution.out_channels, width)

@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 
 from controllers.perception.armbands.tracker import (
     AXES,
-    HOLD_TIME,
     SEGMENTS,
     Bands,
     orientation_filters,
@@ -18,6 +17,7 @@ from robots import InputError
 from robots.arm_map import ARM_ANGLES, turn
 from robots.interface import Array
 from twin.recording.run import SCENARIO, Run
+from twin.rigs.exo.following.exercise import LEAD_IN
 from twin.rigs.exo.rig import ExoRig
 from twin.rigs.rig import build_rig
 from twin.scenario.load import read_stored
@@ -108,7 +108,7 @@ def _paired(run: Run, rig: ExoRig) -> tuple[Array, list[Array]]:
     """Return the robot's poses (k, 5), and each band's orientations (k, 3, 3) at the same times."""
     sensors, robot = rig.task.spec.sensors, run.streams["robot"]
     poses = robot.read(*(f"robot_angle.{name}" for name in ARM_ANGLES))
-    fresh, seen = np.arange(len(poses)) >= HOLD_TIME * robot.rate, []
+    fresh, seen = np.arange(len(poses)) >= LEAD_IN * robot.rate, []
     for name, orientation in orientation_filters(sensors, "vqf").items():
         channels = next(sensor.channels for sensor in sensors if sensor.name == name)
         arrived = run[f"count.{name}"].astype(int)

@@ -80,8 +80,8 @@ def plan(exercise: Exercise, start: Array, random: np.random.Generator) -> Plan:
     strokes, involved, pose, time = [], [(0.0, np.zeros(4, bool))], home, LEAD_IN
     for task in exercise.tasks:
         free = task == "free"
-        changes = [] if free else np.radians(_WAY_POINTS[task])
-        goals = [*(_roam(home, random) if free else (home + c for c in changes)), home]
+        goals = _roam(home, random) if free else [home + np.radians(c) for c in _WAY_POINTS[task]]
+        goals.append(home)
         involved.append((time, np.ptp([home, *goals], axis=0) > 0))
         for goal in goals:
             length = exercise.move_time * (random.lognormal(0, 0.25) if free else 1.0)
@@ -92,7 +92,7 @@ def plan(exercise: Exercise, start: Array, random: np.random.Generator) -> Plan:
             pose = goal
             time += length + exercise.rest_time * (random.uniform(0, 2) if free else 1.0)
 
-    times = np.arange(round(time / _STEP) + 1) * _STEP
+    times: Array = np.arange(round(time / _STEP) + 1.0) * _STEP
     angles = np.tile(home, (len(times), 1))
     for starts, lengths, travel in strokes:
         angles += travel * minimum_jerk((times[:, None] - starts) / lengths)

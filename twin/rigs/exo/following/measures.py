@@ -123,7 +123,8 @@ def _blocks(run: Run, strapped: bool, every: int) -> Iterator[_Block]:
             block, truth = block[kept], truth[kept]
             # A controller that measures no angles is held to the true ones.
             poses = block[:, 8:12], block[:, 12:] if measured else truth, truth
-            yield _Block(block[:, 1], *map(thesis_angles, poses), block[:, 2:5], block[:, 5:8])
+            robot, arm, true_arm = thesis_angles(np.array(poses))
+            yield _Block(block[:, 1], robot, arm, true_arm, block[:, 2:5], block[:, 5:8])
 
 
 def _gaps(whole: _Block, size: int) -> Array:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controllers.following.guide import ExerciseTask
+from controllers.perception.armbands.tracker import HOLD_TIME
 from human_models import Arm, Follow
 from robots.interface import Array
 from twin.recording.run import Run
@@ -64,8 +65,11 @@ class FollowingRig(ExoRig):
         leads = free is None and self.scenario.patient.protocol.startswith("AT")
         if not leads:
             strapped.perform(times, poses, repeat=True)
-        if leads or free is not None:
-            (free or strapped).intend(Follow(times, poses, repeat=True))
+        if free is not None:
+            free.intend(Follow(times, poses, repeat=True))
+        elif leads:
+            # It rests in the robot first, so that the force sensors' offsets can be read.
+            strapped.intend(Follow(times, poses, repeat=True), at=HOLD_TIME)
 
     def limb_pose(self, clock: float) -> Array:
         """Return the pose (5,) that the exercise asks for at `clock` s."""
