@@ -31,4 +31,6 @@ $(BIN)/python:
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@# The tests' outside client of the Myo emulator. Only its demos need pygame and xgboost.
+	$(BIN)/python -m pip install --quiet --no-deps pyomyo==0.0.5
 	touch $@ .venv/run.stamp
