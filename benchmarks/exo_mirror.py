@@ -147,7 +147,7 @@ def gait_fit(file: Path, person: str, sparsity: float) -> tuple[float, float]:
     with np.load(file) as data:
         envelopes, rank = data[f"{person}_V"], data[f"{person}_M"].shape[1]
         reference = float(data[f"{person}_R2"].item())
-    starts = np.random.default_rng(0).uniform(0.05, 1, (5, len(envelopes), rank))
+    starts = np.random.default_rng(0).uniform(0.05, 1, (10, len(envelopes), rank))
     fits = (np.matmul(*factorise(envelopes, start, sparsity, 400)) for start in starts)
     return max(explained(envelopes, fit) for fit in fits), reference
 
@@ -205,7 +205,8 @@ def main() -> None:
         "Four synthetic people each give 25 segments of five movements: 15 to train their own "
         "model, and 10 to test it. Segments are found by the live code, and one that is not found "
         "counts as wrong. Figures are means, with the range over people. Settings were chosen on "
-        "three other people. The played shares apply the controller's thresholds.",
+        "three other people. The played shares apply the controller's thresholds. A walking fit is "
+        "the best of ten random starts; of five, one person's is 0.021 below the reference.",
         [*recognition(), *closed_loop(), *(real(data) if data else [])],
     )
 

@@ -22,7 +22,7 @@ from controllers.perception import Feed, ModelName, load_model
 from controllers.perception.decoder import ACTIVE
 from controllers.replay.cuffs import cuff_torque
 from controllers.replay.heart import WINDOW, HeartMeter
-from controllers.replay.movement import CycleTask
+from controllers.replay.movement import RESTART_TIME, CycleTask
 from robots import Command, Decoded, InputError, Mode, Observation
 from robots.exoskeleton import DISTAL
 from robots.interface import Array
@@ -117,7 +117,7 @@ class IntensityController(Controller):
                     f"trials {', '.join(LEVELS)}, and train again"
                 )
             self.feeds = {"intensity": Feed(model, latency=0.05, timeout=2.0)}
-            self._levels = [LEVELS.index(name) for name in model.classes]  # type: ignore[arg-type]
+            self._levels = [LEVELS.index(name) for name in model.classes]
             self._window = model.settings.window
         self._own, self._data = task.model.pinocchio, task.model.pinocchio.createData()
         self._lag, self._period = task.model.description.drive_lag, 1 / task.spec.rate
@@ -132,7 +132,7 @@ class IntensityController(Controller):
         self._decoded = LEVELS.index(settings.fixed or "moderate")
         self._votes, self._heard = np.zeros(len(LEVELS)), 0
         self._shown = self._moved_for = self._undecided_for = self._engaged = 0.0
-        self._strained = False
+        self._strained, self._held_back = False, 0.0
         self._arm, self._borne, self._weighing_due = np.zeros(len(task.start)), 1.0, 0.0
         self._blends = [list(self._targets(self._decoded)) for _ in range(2)]
         self._telemetry: Sequence[float] = ()
@@ -150,6 +150,8 @@ class IntensityController(Controller):
         ceiling = self._watch_heart(observation)
         level = WEAK if self._strained else self._decoded
         speed, assistance = self._blend(level)
+        self._held_back *= 1 - period / RESTART_TIME
+        speed *= 1 - self._held_back
         self._engaged += (period if moving else -period) / _HANDOVER
         self._engaged = share = min(max(self._engaged, 0.0), 1.0)
         assistance = 1 + (assistance - 1) * share**2 * (3 - 2 * share)
@@ -183,6 +185,10 @@ class IntensityController(Controller):
         )
         # The movement is known, so the drives' lag can be made up for.
         return Command(Mode.POSITION, movement.at(time + self._lag * speed), limit)
+
+    def resume(self) -> None:
+        """Gather speed again from rest."""
+        self._held_back = 1.0
 
     def cue(self, clock: float) -> float:
         """Return how far the exercise would be at the movement's own speed, s."""

@@ -8,7 +8,7 @@ from pydantic import Field
 from controllers.base import Controller
 from controllers.perception import Feed, ModelName, load_model
 from controllers.perception.kinds.nmf_elm.decoder import MOVING, NOVELTY, SEGMENTS, SINCE, Method
-from controllers.replay.movement import MirrorTask, Movement
+from controllers.replay.movement import RESTART_TIME, MirrorTask, Movement
 from robots import Command, Decoded, InputError, Mode, Observation
 from robots.errors import suggest
 
@@ -66,7 +66,7 @@ class MirrorController(Controller):
             self._classes = model.classes
         self._lag = task.model.description.drive_lag
         self._movement: Movement | None = None
-        self._number, self._time = 0, 0.0
+        self._number, self._time, self._held_back = 0, 0.0, 0.0
         self._active = self._segments = self._confidence = self._novelty = 0.0
 
     def step(self, observation: Observation) -> Command:
@@ -78,10 +78,17 @@ class MirrorController(Controller):
         movement = self._movement
         if movement is None:
             return Command(Mode.POSITION, self.task.start)
-        self._time += self.settings.speed / self.task.spec.rate
+        self._held_back *= 1 - 1 / (RESTART_TIME * self.task.spec.rate)
+        self._time += (1 - self._held_back) * self.settings.speed / self.task.spec.rate
         if self._time > movement.duration + self._lag:
             self._movement, self._number = None, 0
         return Command(Mode.POSITION, movement.at(self._time))
+
+    def resume(self) -> None:
+        """Gather speed again from where the lagging drives had got to."""
+        if self._movement is not None:
+            self._time -= (1 - self._held_back) * self._lag * self.settings.speed
+            self._held_back = 1.0
 
     def telemetry(self) -> Sequence[float]:
         """Return `signals`. What plays is numbered from 1 in the task's order; 0 is nothing."""

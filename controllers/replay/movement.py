@@ -13,6 +13,9 @@ from robots.interface import Array
 STEP = 0.02
 """Time from one stored point to the next, s."""
 
+RESTART_TIME = 0.5
+"""Time constant with which a movement gathers speed after a pause, s."""
+
 _LOBES = 3
 
 

@@ -85,6 +85,14 @@ def test_an_arm_that_goes_limp_under_little_assistance_is_caught_and_slowed(tmp_
     assert run["intent.elbow"][-100:] == pytest.approx(run["robot_angle.elbow"][-100:], abs=0.1)
 
 
+def test_after_a_pause_the_movement_gathers_speed_from_rest(tmp_path):
+    pause = {"faults": [{"kind": "pause_button", "at": 4.3, "duration": 0.7}], "duration": 5.5}
+    run = twin.run("exo-intensity", QUICK | pause, patient="flaccid", out=tmp_path)
+    speeds = np.abs(run["velocity.j7"])
+    assert speeds[500:525].max() < 0.3 * speeds[425]
+    assert speeds[550:].max() > 0.4 * speeds[425]
+
+
 def test_a_demonstration_is_replayed_and_outlives_its_file(tmp_path):
     teach = {"controller.type": "teaching", "controller.support": 0, "duration": 8}
     shown = twin.run("exo-intensity", QUICK | teach, out=tmp_path / "shown")

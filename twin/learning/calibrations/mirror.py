@@ -56,6 +56,7 @@ class MirrorCalibration(Calibration):
                 "seed": base.seed + n,
             }
             scenario = load_scenario(base, changes)
+            assert isinstance(scenario, MirrorScenario)
             prompt = (
                 "Let the healthy arm hang for two seconds. Make this movement once, and let the "
                 f"arm hang again: {name.replace('_', ' ')}."

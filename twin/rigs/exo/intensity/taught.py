@@ -76,7 +76,7 @@ class Taught(Settings):
     def lay_out(self, task: ExoTask) -> tuple[Array, Array]:
         """Return the joint positions (k, n) of a cycle, `STEP` apart, and the poses asked for."""
         if not self.angles:
-            poses = through(task.start_pose, np.radians(_DRINKING[0]), _DRINKING[1])
+            poses = through(task.start_pose, list(np.radians(_DRINKING[0])), _DRINKING[1])
             return task.arm.joints(poses), poses
         joints = {task.spec.joints[j]: j for j in task.arm.indices}
         by_arm = bool(self.angles.keys() & set(ARM_ANGLES))
