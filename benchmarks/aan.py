@@ -19,7 +19,7 @@ from twin.loop.runner import execute
 from twin.rigs.arm.assistance import assistance_index, tally
 from twin.scenario.load import load_scenario
 
-PEOPLE, SEED = 10, 7100  # a population that neither the shipped models nor any tuning has seen
+PEOPLE, SEED = 10, 7200  # a population that neither the shipped models nor any tuning has seen
 BAR = 85.0
 PUBLISHED_LIVE = {"passive": 73.47, "active": 61.61, "resistive": 68.07}
 PUBLISHED_NMPT = dict(zip(PROTOCOLS, (0.95, 0.95, 0.70, 0.65, 0.57, 0.98, 1.08), strict=True))
@@ -37,7 +37,7 @@ class Person:
         live: Share of the moving time in which each protocol was the one in force, %.
         nmpt: By protocol.
         stops: How many runs the supervisor ended.
-        scores: `twin evaluate` on the live runs, for each of four models.
+        scores: `twin evaluate` on the live runs, for each of five models.
     """
 
     live: dict[str, float]
@@ -52,6 +52,7 @@ def measure(patient: Patient, seed: int, folder: Path) -> Person:
     once = {"validation": 0}
     train("pso-svm", data, folder / "svm", once, base="arm-protocol")
     train("lstm-kf", data, folder / "lstm", once | {"updates": 150}, base="arm-torque")
+    train("pso-svm", data, folder / "emg", once | {"inputs": ["emg.*", "angle.*"], "windows": 700})
     own = {"controller.classifier": folder / "svm", "controller.estimator": folder / "lstm"}
     runs = {}
     for n, protocol in enumerate(PROTOCOLS):
@@ -62,7 +63,7 @@ def measure(patient: Patient, seed: int, folder: Path) -> Person:
             execute(load_scenario("arm-aan", trial, PATH, own), folder / protocol),
         )
     live = write_manifest(folder / "live.csv", [(p, patient.name, p) for p in PROTOCOLS])
-    models = {"svm": folder / "svm", "lstm": folder / "lstm"}
+    models = {"svm": folder / "svm", "emg": folder / "emg", "lstm": folder / "lstm"}
     models |= {"general svm": "arm-protocol", "general lstm": "arm-torque"}
     summaries = {protocol: run.summary for protocol, (_, run) in runs.items()}
     return Person(
@@ -87,9 +88,13 @@ def accuracy_rows(people: list[Person]) -> list[Row]:
         live = [np.mean([person.live[p] for p in protocols]) for person in people]
         reference = f"{PUBLISHED_LIVE[stage]} published; at least {BAR:g}"
         rows.append(Row(f"Live, {stage}, %", spread(live), reference, np.mean(live) >= BAR))
-    for model, title in (("svm", "own model"), ("general svm", "general model, unseen people")):
+    for model, title, others in (
+        ("svm", "own model", ("all seven", "lda")),
+        ("emg", "own model on EMG and angle alone", ()),
+        ("general svm", "general model, unseen people", ("all seven", "lda")),
+    ):
         scores = [p.scores[model]["baselines"] | {"all seven": p.scores[model]} for p in people]
-        for method in (*STAGES, "all seven", "lda"):
+        for method in (*STAGES, *others):
             name = "LDA on all seven" if method == "lda" else method
             values = [100 * score[method]["balanced_accuracy"] for score in scores]
             rows.append(Row(f"Single windows, {title}, {name}, %", spread(values)))
@@ -166,7 +171,9 @@ def main() -> None:
         "each protocol, to which the shipped models are adapted, and trains on another day with "
         "the electrodes put on anew. Live accuracy is the share of the moving time in which the "
         "right protocol is in force within the prescribed stage; the wait for a first verdict "
-        "is included. The other figures come from those same live runs. Mean and range over "
+        "is included. Besides EMG and the elbow's angle, the active stage's classifier reads the "
+        "hand's lag and the resistive stage's the wall's force, which the published ones do not. "
+        "The other figures come from those same live runs. Mean and range over "
         "people. The loss of strength is the average man's, with the shipped models.",
         [*accuracy_rows(people), *torque_rows(people), *loss],
     )

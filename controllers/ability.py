@@ -53,6 +53,9 @@ class Ability:
         confidence: The likeliest protocol's averaged probability.
     """
 
+    window: str | None
+    confidence: float
+
     def __init__(
         self,
         classes: Sequence[str],
@@ -103,15 +106,14 @@ class Ability:
         self._seen += 1
         share = max(1 / self._seen, _share(self._step, settings.memory))
         self._evidence += share * (result[: 2 * count] - self._evidence)
-        self.window = self._classes[self._chances(result, stage).argmax()]
+        self.window = self._classes[int(self._chances(result, stage).argmax())]
         if self._wait <= 0:
             self._debounce(*self._choose(stage))
         return None
 
     def _forget(self) -> None:
         self._evidence, self._seen, self._led = np.zeros(2 * len(self._classes)), 0, 0.0
-        self.window: str | None = None
-        self.confidence = 0.0
+        self.window, self.confidence = None, 0.0
 
     def _collapsed(self, level: float) -> bool:
         """Watch a resisting arm, which falls furthest. An assisting one is often near silent."""
@@ -135,7 +137,7 @@ class Ability:
         chances = self._chances(self._evidence, "passive" if overruled else stage)
         self.confidence = float(chances.max())
         if self.confidence >= self._settings.confidence and self.confidence:
-            return self._classes[chances.argmax()], Caution.NONE
+            return self._classes[int(chances.argmax())], Caution.NONE
         manages = chances[self._largest_first].cumsum() >= _SURE
         plausible = self._classes[self._largest_first[manages.argmax()]]
         return plausible if manages.any() else self._safest, Caution.UNSURE

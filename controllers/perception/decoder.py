@@ -91,6 +91,9 @@ class Decoder(ABC):
     class Settings(robots.Settings):
         """What `twin train --set` can change. A kind adds its own, and may change defaults."""
 
+        about_the_data: ClassVar[tuple[str, ...]] = ("validation", "split")
+        """Settings that suit one data set, and that an adapted model does not inherit."""
+
         inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*"), min_length=1)
         """The channels to read, as names or patterns. A pattern may match nothing."""
         targets: tuple[str, ...] = ()

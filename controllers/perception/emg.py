@@ -1,5 +1,7 @@
 """What decoders of raw EMG share: the filter's settings, and which inputs are EMG."""
 
+from typing import ClassVar
+
 from pydantic import Field, field_validator
 
 from controllers.perception.decoder import Decoder
@@ -13,6 +15,8 @@ _SLOWEST = 100.0  # Hz
 
 class EmgSettings(Decoder.Settings):
     """Settings of a decoder that reads raw EMG."""
+
+    about_the_data: ClassVar[tuple[str, ...]] = (*Decoder.Settings.about_the_data, "gain_spread")
 
     band: tuple[float, float] = (20.0, 450.0)
     """Corners of the fifth-order Butterworth filter, Hz. One beyond the data's rate is dropped."""

@@ -128,7 +128,8 @@ def _plan(
         people = population(people, seed, healthy=calibration.settings.healthy)
     plan: list[tuple[str, str, Take]] = []
     names: list[str] = []
-    for patient in people or [None]:
+    everyone: Sequence[Patient | str | None] = people or (None,)
+    for patient in everyone:
         chosen = {} if patient is None else {"patient": patient}
         base = load_scenario(source, chosen, {"seed": seed}, overrides)
         # Far apart, so that no trial is recorded again under a neighbouring seed.

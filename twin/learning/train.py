@@ -43,8 +43,7 @@ def train(
         model = draft(kind, settings)
     else:
         model = load_model(base, kind)
-        # How the base's own data was split says nothing about these trials.
-        inherited = model.settings.model_dump(exclude={"split", "validation"})
+        inherited = model.settings.model_dump(exclude=set(model.settings.about_the_data))
         changed = draft(kind, inherited | dict(settings or {})).settings
         for key in ("inputs", "targets", "horizon", *find_kind(kind).fixed):
             if getattr(changed, key) != getattr(model.settings, key):

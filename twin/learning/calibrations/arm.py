@@ -38,7 +38,7 @@ class ArmCalibration(Calibration):
     class Settings(Calibration.Settings):
         """The arm's calibration."""
 
-        protocols: tuple[Protocol, ...] = Field(default=PROTOCOLS, min_length=1)  # type: ignore[assignment]
+        protocols: tuple[Protocol, ...] = Field(default=PROTOCOLS, min_length=1)  # type: ignore[arg-type]
         """The protocols to record."""
         trials: int = Field(default=2, ge=1, le=100)
         """Trials of each."""
@@ -48,6 +48,7 @@ class ArmCalibration(Calibration):
         """Speeds of the movement over the scenario's. Each trial draws one."""
 
     scenario = "arm-aan"
+    # People differ in EMG gain far more than one person does from day to day.
     shipped: ClassVar[Mapping[str, Recipe]] = {
         "arm-protocol": Recipe(
             "pso-svm",
@@ -55,7 +56,7 @@ class ArmCalibration(Calibration):
             people=6,
             seed=701,
             collect=_GENERAL,
-            train={"split": "person"},
+            train={"split": "person", "gain_spread": 0.3},
         ),
         "arm-torque": Recipe(
             "lstm-kf",
@@ -63,7 +64,7 @@ class ArmCalibration(Calibration):
             people=6,
             seed=701,
             collect=_GENERAL,
-            train={"split": "person"},
+            train={"split": "person", "gain_spread": 0.45},
         ),
     }
     settings: Settings

@@ -91,6 +91,6 @@ def assistance_metrics(run: Run, patient: Patient) -> dict[str, float]:
         "live_accuracy_pct": mean(right("class.protocol")),
         "window_accuracy_pct": mean(right("class.window")),
         "protective_pct": mean(
-            100.0 * (block > 0) for block in while_running(run, "class.caution")
+            np.where(block > 0, 100.0, 0.0) for block in while_running(run, "class.caution")
         ),
     }

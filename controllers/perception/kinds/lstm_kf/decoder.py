@@ -15,7 +15,7 @@ from robots.interface import Array
 class LstmKf(Decoder):
     """Estimates torque. Its baselines are the network without the filter, and ridge regression."""
 
-    Settings = LstmKfSettings  # type: ignore[assignment]
+    Settings = LstmKfSettings
     classifies = False
     baselines = ("lstm", "ridge")
     fixed = ("window", "frame_rate", "hidden", "band")

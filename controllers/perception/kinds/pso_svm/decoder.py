@@ -25,7 +25,7 @@ class PsoSvm(Decoder):
     classes only.
     """
 
-    Settings = PsoSvmSettings  # type: ignore[assignment]
+    Settings = PsoSvmSettings
     fixed = ("window", "ar_order", "logarithm", "shape_weight", "groups", "reserved", "band")
 
     def __init__(self, model: Model, method: str) -> None:

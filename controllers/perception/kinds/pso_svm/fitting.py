@@ -83,7 +83,7 @@ def fit(
             x, y = np.vstack([x, base[f"{key}.vectors"]]), np.append(y, base[f"{key}.labels"])
             weight = np.append(weight, np.full(len(x) - len(weight), _INHERITED))
         spread = np.linalg.norm(emphasis)
-        bounds = np.log([_C_RANGE, np.multiply(_SIGMA_RANGE, spread)])
+        bounds = np.log(np.array([_C_RANGE, np.multiply(_SIGMA_RANGE, spread)]))
         judged = _draw(held_labels, members, _SEARCH_WINDOWS, random)
         if tuned is not None:
             c, sigma = tuned[f"{key}.c_sigma"]
@@ -105,7 +105,8 @@ def _judge(
     """Return the fitness of log C and log sigma: accuracy, with confidence to part the ties."""
 
     def fitness(place: Array) -> float:
-        svm = Svm(fit_svm(x, y, "svm", *np.exp(place).tolist(), weight=weight), "svm", y.max() + 1)
+        c, sigma = np.exp(place)
+        svm = Svm(fit_svm(x, y, "svm", c, sigma, weight), "svm", max(y.max(), truth.max()) + 1)
         chances = np.array([svm(row) for row in test])
         right = chances[np.arange(len(test)), truth]
         return float(np.mean(chances.argmax(axis=1) == truth) + 0.5 * right.mean())

@@ -30,7 +30,7 @@ _RESERVED_WEIGHT = 2.0
 class PsoSvmSettings(EmgSettings):
     """PSO-SVM."""
 
-    inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*", "lag.*"), min_length=1)
+    inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*", "lag.*", "wall.*"), min_length=1)
     """The channels to read, as names or patterns. A pattern may match nothing."""
     preset: Literal["default", "published"] = "default"
     """published: EMG alone, plain amplitudes, an activity threshold, no notch, no gain spread."""
@@ -46,8 +46,8 @@ class PsoSvmSettings(EmgSettings):
     """Learn only from this share of each trial's windows, those with the most EMG."""
     groups: dict[str, tuple[str, ...]] = STAGES
     """Each group with two or more of the data's labels gets a classifier of its own."""
-    reserved: dict[str, str] = Field(default={"lag.*": "active"})
-    """Inputs that only one group's classifier reads. A hand on the wall lags by the radius."""
+    reserved: dict[str, str] = Field(default={"lag.*": "active", "wall.*": "resistive"})
+    """Inputs that only one group's classifier reads, since they mislead the others."""
     windows: int = Field(default=3000, ge=50, le=100_000)
     """The most windows that a classifier learns from."""
     particles: int = Field(default=6, ge=1, le=200)
