@@ -151,12 +151,7 @@ class Steppers(board.Board, JointDriver):
         return self._goal == _RUNNING and self._enabled
 
     def request(self) -> None:
-        self._poll(0.0)  # A late answer belongs to the poll before.
-        self._missed += not self._answered
-        if self._goal == _STOPPING:
-            self.send(STOP)
-        self._token, self._answered, self._polled = (self._token + 1) % 256, False, self.clock.now()
-        self.send(POLL, bytes([self._token]))
+        self._ask(POLL)
 
     def collect(self, until: float) -> None:
         def answered(timeout: float) -> bool:
@@ -197,12 +192,19 @@ class Steppers(board.Board, JointDriver):
             )
         super().close()
 
+    def _ask(self, kind: int, payload: bytes = b"") -> None:
+        """Send something that the board answers with a status."""
+        self._poll(0.0)  # A late answer belongs to the poll before.
+        self._missed += not self._answered
+        if self._goal == _STOPPING:
+            self.send(STOP)
+        self._token, self._answered, self._polled = (self._token + 1) % 256, False, self.clock.now()
+        self.send(kind, bytes([self._token]) + payload)
+
     def _until(self, done: Callable[[], bool], what: str, configuration: bytes = b"") -> None:
         """Poll, outside the control cycle, until a status shows what is wanted."""
         for _ in range(_ATTEMPTS):
-            if configuration:
-                self.send(CONFIGURE, configuration)
-            self.request()
+            self._ask(CONFIGURE if configuration else POLL, configuration)
             self.collect(give_up := self.clock.now() + _ANSWER_TIME)
             if self._answered and done():
                 return

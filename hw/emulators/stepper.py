@@ -180,8 +180,12 @@ class StepperBoard(SensorBoard):
         self.send(0x91, token)
 
     def _configure(self, payload: bytes) -> None:
-        if len(payload) % 13 != 2 or any(motor.state for motor in self._axes):
-            return
+        if len(payload) % 13 == 3:
+            if not any(motor.state for motor in self._axes):
+                self._take_limits(payload[1:])
+            self._poll(payload[:1])
+
+    def _take_limits(self, payload: bytes) -> None:
         rows = {axis: rest for axis, *rest in struct.iter_unpack("<BiiI", payload[2:])}
         watchdog = int.from_bytes(payload[:2], "little") / 1000
         sound = watchdog > 0 and all(

@@ -126,6 +126,15 @@ def test_unsafe_tables_are_refused(make, joint, words):
         make().robot(changes={"joints": {"b": joint}})
 
 
+def test_the_bus_budget_is_no_less_than_the_traffic(make):
+    bench = make()
+    robot = bench.running(mode=Mode.POSITION)
+    bus, before = robot.devices.buses[0], robot.devices.buses[0].bits_heard
+    track(robot, 0.2, GOAL)
+    assert "15 frames with 66 bytes" in bus.budget()[1]
+    assert 3 * 135 <= (bus.bits_heard - before) / 50 <= 3 * (135 + 85)
+
+
 def test_torque_mode_is_weighed_and_closes_a_loop(make):
     bench = make()
     with pytest.raises(DeviceError, match=r"b holds 60\.0 where the model expects 20\.0"):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hw.drivers import framing
 from robots import Cause, Command, DeviceError, InputError, Mode, SensorSpec
-from tests.hw.bench import START, Bench, first_fault, pulse_at, toy_spec, track
+from tests.hw.bench import START, WORN, Bench, first_fault, pulse_at, toy_spec, track
 
 ALL = {"a": "stepper", "b": "stepper", "leg": "stepper"}
 GOAL = START + np.array([0.2, -0.15, 0.01])
@@ -23,7 +23,7 @@ def make(make_bench):
 
 
 def traffic(kinds):
-    sizes = st.sampled_from([0, 1, 5, 15, 22]).flatmap(lambda n: st.binary(min_size=n, max_size=n))
+    sizes = st.sampled_from([0, 1, 5, 16, 22]).flatmap(lambda n: st.binary(min_size=n, max_size=n))
     frame = st.builds(framing.encode, st.sampled_from(kinds), st.just(0), sizes)
     return st.lists(frame | st.binary(max_size=20), max_size=8).map(b"".join)
 
@@ -53,7 +53,7 @@ def test_the_pulse_arrives_whole(make, device):
 
 def test_the_manuals_example_frames(make):
     board = make().rig.emulators["stepper"]
-    configure = bytes.fromhex("6400 00 60F0FFFF A00F0000 401F0000")
+    configure = bytes.fromhex("07 6400 00 60F0FFFF A00F0000 401F0000")
     for kind, payload in ((0x11, configure), (0x12, b""), (0x13, bytes.fromhex("00 18FCFFFF"))):
         board.feed(framing.encode(kind, 0, payload))
     motor = board.motors["a"]
@@ -73,6 +73,21 @@ def test_a_dead_host_is_stopped_and_old_targets_restart_nothing(make):
     assert all(bench.plant.braked)
     robot.close()
     assert not track(bench.running(mode=Mode.POSITION), 0.1)[-1].faults
+
+
+def test_a_lost_configuration_never_leaves_the_last_runs_limits(make):
+    bench = make()
+    bench.running(mode=Mode.POSITION).close()
+    bench.rig.emulators["stepper"].handlers.pop(0x11)
+    with pytest.raises(DeviceError, match="does not take its limits"):
+        bench.running({"joints": {"a": {"upper": 0.5}}}, Mode.POSITION)
+
+
+def test_a_board_resolves_the_earths_field(monkeypatch, make):
+    monkeypatch.setitem(WORN, "compass", lambda index: np.full((len(index), 1), 24.3e-6))
+    compass = SensorSpec("compass", ("mag.forearm_x",), ("T",), 500.0)
+    seen = track(make(sensors=(compass,)).running(mode=Mode.POSITION), 0.02)
+    assert seen[-1].sensors["compass"].samples[-1, 0] == pytest.approx(24.3e-6, abs=1e-8)
 
 
 def test_an_overloaded_stepper_reports_lost_steps(make):

@@ -61,6 +61,7 @@ class Unit:
     def __init__(self, rig: Rig, joint: int, build: Build) -> None:
         self._rig, self._joint, self.build = rig, joint, build
         self._full_torque = build.amperes * build.torque_constant * build.turns * math.tau
+        self._target = self._reference = 0.0
         self.renew()
 
     def renew(self) -> None:
