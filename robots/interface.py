@@ -225,6 +225,9 @@ class Robot(ABC):
     def halt(self) -> None:
         """Have the drives stop by themselves and close the brakes, for good. Never raises."""
 
+    def park(self) -> None:  # noqa: B027 - `halt` follows in any case
+        """End a run in good order: a robot at rest may close its brakes before its torque goes."""
+
     def cue(self, time: float) -> None:  # noqa: B027 - a rig need not have a display
         """Show the patient where the exercise stands: its clock, in s."""
 

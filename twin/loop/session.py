@@ -143,6 +143,7 @@ class Session:
                     watch(self)
                 if progress is not None and self.cycles % 64 == 0:
                     progress(self.cycles / self._total)
+            self._robot.park()
         finally:
             self._robot.halt()
             if self._perception is not None:
