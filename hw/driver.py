@@ -217,6 +217,10 @@ class JointDriver(Driver):
     def halted(self) -> bool:
         """Whether all motors are known to be off, or to hold still if they have no brake."""
 
+    def unconfirmed(self) -> list[str]:
+        """After `close`, name the motors that are not known to be `halted`, for a warning."""
+        return [] if self.halted else list(self.motors)
+
     def let_go(self) -> list[str]:
         """After `open` alone, switch off the motors that a stop leaves on. Name their joints."""
         return []

@@ -12,6 +12,9 @@ from robots.plausibility import Plausibility
 Confirm = Callable[[str, str], bool]
 """Shows the operator a text, asks a question, and says whether they agreed."""
 
+IS_IT_EMPTY = "Is the robot empty, with nobody strapped in or within its reach?"
+"""The question before homing. Only somebody who sees the robot can answer it."""
+
 _LISTEN_TIME = 0.15  # s; longer than a sensor takes to count as frozen
 _OLDEST = 0.1  # s
 _WEIGH_TIME = 0.3  # s, of which the last quarter counts
@@ -60,7 +63,7 @@ def _home(robot: HardwareRobot, confirm: Confirm) -> None:
         return
     names = ", ".join(joint for _, joint in unhomed)
     text = f"{names} must be homed, and will move to their switches one after the other."
-    if not confirm(text, "Is the robot empty, with nobody strapped in or within its reach?"):
+    if not confirm(text, IS_IT_EMPTY):
         raise InputError("homing was not confirmed; no drive was enabled")
 
     def cycle() -> None:

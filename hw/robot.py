@@ -1,6 +1,7 @@
 """The hardware `Robot`: a lab's drivers behind the interface that the simulator has too."""
 
 import gc
+import logging
 import math
 import sys
 from collections.abc import Iterable
@@ -34,6 +35,7 @@ _ANSWER_SHARE = 0.6  # of a cycle that it may spend waiting for the drives' answ
 _IDLE_PATIENCE = 0.05  # s that it may wait while nothing is powered
 _SWITCH_TIME = 2.0  # s for all drives to come on
 _HALT_TIME = 1.0  # s for all drives to report that they are off
+_AT_REST = 0.05  # of a joint's largest speed
 _HALTING = frozenset(
     (
         Cause.DRIVE_FAULT,
@@ -95,6 +97,7 @@ class HardwareRobot(Robot):
             self.clock.close()
             raise
         self._exit.callback(self.clock.close)
+        self._exit.callback(self._warn_of_unconfirmed)
         self._exit.callback(self.devices.close)
         joints = [self.lab.joints[name] for name in spec.joints]
         self._scale = np.array([joint.scale for joint in joints])
@@ -284,6 +287,12 @@ class HardwareRobot(Robot):
         for driver in self.devices.opened:
             attempt(driver, driver.cue, time)
 
+    def park(self) -> None:
+        # A drive's fault has halted it already. One that moves is left to the quicker `halt`.
+        if self._live and (np.abs(self._velocity) < _AT_REST * self.spec.max_speed).all():
+            self._halted = True
+            self.switch_off()
+
     def halt(self) -> None:
         self._halted = True
         if self._live is not None:
@@ -302,6 +311,15 @@ class HardwareRobot(Robot):
                 self._metrics = self.metrics()
                 if self.devices.opened:
                     self.switch_off()
+
+    def _warn_of_unconfirmed(self) -> None:
+        movers = [driver for driver in self.devices.movers if driver in self.devices.opened]
+        if unsure := [name for driver in movers for name in driver.unconfirmed()]:
+            logging.getLogger(__name__).warning(
+                "WARNING: %s did not confirm being off or held; press the wired emergency stop "
+                "before you free the limb",
+                ", ".join(unsure),
+            )
 
     def _report(self, cause: Cause, detail: str) -> None:
         self._faults.setdefault(cause, Fault(cause, detail))

@@ -1,6 +1,5 @@
 """A board that drives stepper motors, over our serial protocol (docs/serial-protocol.md)."""
 
-import logging
 import math
 import struct
 from collections.abc import Callable, Sequence
@@ -25,8 +24,6 @@ _ANSWER_TIME = 0.2  # s
 _ATTEMPTS = 3
 _HOMING_TIME = 60.0  # s
 _MOST_STEPS = 2**31 - 1
-
-_log = logging.getLogger(__name__)
 
 
 class Options(board.Options):
@@ -180,17 +177,6 @@ class Steppers(board.Board, JointDriver):
 
     def losses(self) -> int:
         return super().losses() + self._missed
-
-    def close(self) -> None:
-        if not self.halted:
-            self.send(STOP)
-            _log.warning(
-                "WARNING: %s did not confirm its stop, and is left to its watchdog. See that %s "
-                "stand still.",
-                self.setup.name,
-                ", ".join(self.motors),
-            )
-        super().close()
 
     def _ask(self, kind: int, payload: bytes = b"") -> None:
         """Send something that the board answers with a status."""

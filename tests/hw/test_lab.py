@@ -136,7 +136,7 @@ def test_a_users_own_driver_shares_a_robot_with_ours(bench, tmp_path):
 
 def test_the_manuals_own_driver_works(bench, tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "hardware.md").read_text(encoding="utf-8")
-    (tmp_path / "own_sensor.py").write_text(re.search(r"```python(.*?)```", manual, re.S)[1])
+    (tmp_path / "own_sensor.py").write_text(re.search(r"```py\n(.*?)```", manual, re.S)[1])
     vendor = SimpleNamespace(Goniometer=lambda serial: SimpleNamespace(newest=lambda: int(serial)))
     monkeypatch.setitem(sys.modules, "my_vendor", vendor)
     device = {"driver": "own_sensor:Elbow", "serial_number": "90"}

@@ -232,7 +232,7 @@ def test_a_stop_gets_through_a_bus_that_only_sends(make, caplog):
     servo(robot, 0.2)
     robot.close()
     assert [unit.mode for unit in units(bench).values()] == [3, 3, 3]
-    assert "a, b, leg did not confirm the stop" in caplog.text
+    assert "a, b, leg did not confirm being off or held" in caplog.text
 
 
 def test_an_old_alarm_is_cleared_but_a_lost_zero_is_refused(make):

@@ -34,12 +34,16 @@ def choose_backend(
     from twin.hardware.connect import connect
 
     loaded = Lab.load(lab)
-    if confirm is None and not (sys.stdin and sys.stdin.isatty()):
+    if confirm is None and not _has_terminal():
         raise InputError(
             "hardware is enabled only once somebody confirms, and there is no terminal to ask "
             "on; in a script pass --yes (from Python, `confirm`)"
         )
     return lambda rig: connect(rig, loaded, confirm or ask)
+
+
+def _has_terminal() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty())
 
 
 def ask(text: str, question: str) -> bool:
@@ -49,6 +53,15 @@ def ask(text: str, question: str) -> bool:
 
 
 def agree(text: str, question: str) -> bool:
-    """Show what the operator would be asked, and agree, as `--yes` does."""
+    """Show what the operator would be asked, and agree, as `--yes` does. Homing is still asked."""
+    from hw.preflight import IS_IT_EMPTY
+
+    if question == IS_IT_EMPTY:
+        if not _has_terminal():
+            raise InputError(
+                f"{text} --yes cannot know that the robot is empty, and there is no terminal to "
+                "ask on; no drive was enabled. Start one run from a terminal to home it"
+            )
+        return ask(text, question)
     print(f"{text}\n{question} --yes", file=sys.stderr, flush=True)
     return True

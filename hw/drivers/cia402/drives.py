@@ -5,7 +5,6 @@ its status, position and torque. The host's heartbeat is part of the cycle, so a
 stops the drives just as a dead process does.
 """
 
-import logging
 import math
 import struct
 from collections.abc import Callable, Sequence
@@ -89,6 +88,7 @@ class Cia402(JointDriver):
         self._ready_at = math.inf
         self._awaited: set[Axis] = set()
         self._unbooted: set[Axis] = set()
+        self._unsure: list[Axis] = []
         self._prepared = False
         self._missed = 0
         self._astray = dict.fromkeys(self._axes, 0)
@@ -228,12 +228,11 @@ class Cia402(JointDriver):
         return self._missed
 
     def close(self) -> None:
-        if self._prepared and (unsure := self._switch_off(self._axes)):
-            logging.getLogger(__name__).warning(
-                "WARNING: %s did not confirm being off; press the wired emergency stop before "
-                "you free the limb",
-                ", ".join(axis.label for axis in unsure),
-            )
+        if self._prepared:
+            self._unsure = self._switch_off(self._axes)
+
+    def unconfirmed(self) -> list[str]:
+        return [axis.label for axis in self._unsure]
 
     def _switch_off(self, axes: Sequence[Axis]) -> list[Axis]:
         """Stop drives by SDO, which works where PDOs do not. Return those not known to be off."""

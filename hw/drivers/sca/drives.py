@@ -148,6 +148,9 @@ class Sca(JointDriver):
         holding = self._goal is _Goal.HOLDING and not any(each.chores for each in self._all)
         return holding or self._goal is _Goal.IDLE
 
+    def unconfirmed(self) -> list[str]:
+        return [] if self.halted else [each.name for each in self._all if each.chores]
+
     def let_go(self) -> list[str]:
         for each in self._all:
             if each.full_torque:
@@ -159,12 +162,9 @@ class Sca(JointDriver):
 
     def close(self) -> None:
         if self._goal is not _Goal.IDLE:
-            unsure = ", ".join(each.name for each in self._all if each.chores)
-            doubt = f"{unsure} did not confirm the stop; use the wired one. " if unsure else ""
             _log.warning(
-                "WARNING: %s%s: still powered, for want of a brake. Free the patient, support the "
+                "WARNING: %s: still powered, for want of a brake. Free the patient, support the "
                 "robot, and run `twin doctor --switch-off`.",
-                doubt,
                 ", ".join(self.motors),
             )
         for each in self._all:

@@ -34,7 +34,7 @@ LabOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The lab file, for --backend hw.")
 ]
 YesOption = Annotated[
-    bool, typer.Option("--yes", help="Enable the hardware without asking. The checks still run.")
+    bool, typer.Option("--yes", help="Enable the hardware without asking, except before homing.")
 ]
 
 
