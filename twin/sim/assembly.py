@@ -25,20 +25,20 @@ class Assembly:
     def __init__(self, engine: Engine, model: RobotModel, mass_scale: float | None = None) -> None:
         """Load the robot for physics, with its masses scaled, or with None to be drawn."""
         self._engine, self._model = engine, model
-        path, drawn = model.description.urdf_path, mass_scale is None
         if mass_scale is None:
-            root = model.description.read_urdf()
+            root, folder = (
+                model.description.read_urdf(),
+                model.description.urdf_path.resolve().parent,
+            )
             for mesh in root.iter("mesh"):
-                mesh.set("filename", str(path.resolve().parent / mesh.get("filename", "")))
+                mesh.set("filename", str(folder / mesh.get("filename", "")))
+            parts = [_detach(root, model.pinocchio.names[joint]) for joint in model.free]
+            tree, *free = (ElementTree.tostring(p, encoding="unicode") for p in (root, *parts))
         else:
-            root = ElementTree.fromstring(tables.physics_urdf(model, mass_scale))
-        self.free = []
-        for joint in model.free:
-            part = _detach(root, model.pinocchio.names[joint])
-            if mass_scale is not None:
-                part = tables.lump(part, model.pinocchio.inertias[joint], mass_scale)
-            self.free.append(engine.load(_text(part), visible=drawn, fixed=False))
-        self.body = engine.load(_text(root), visible=drawn)
+            tree, *free = (tables.physics_urdf(model, j, mass_scale) for j in (0, *model.free))
+        drawn = mass_scale is None
+        self.free = [engine.load(urdf, visible=drawn, fixed=False) for urdf in free]
+        self.body = engine.load(tree, visible=drawn)
         self._indices = engine.joints(self.body)
         self.joints = [self._indices[name] for name in model.joints]
 
@@ -112,7 +112,3 @@ def _detach(root: ElementTree.Element, name: str) -> ElementTree.Element:
         part.append(links[child])
     part.extend(joints[1:])
     return part
-
-
-def _text(root: ElementTree.Element) -> str:
-    return ElementTree.tostring(root, encoding="unicode")

@@ -1,5 +1,6 @@
 """The robot and the strapped limb in one PyBullet world."""
 
+import struct
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,7 +59,8 @@ class SimPlant:
         self.assembly = robot = Assembly(engine, model, physics.mass_scale)
         robot.place(start)
         robot.close_loops()
-        limb = engine.load(limb_urdf, scene.limb_base)
+        # The limb's tissues are its end stops, so the engine need not watch any.
+        limb = engine.load(limb_urdf.replace('"revolute"', '"continuous"'), scene.limb_base)
         limb_joints = [engine.joints(limb)[name] for name in scene.limb.joints]
         engine.place(limb, limb_joints, scene.limb_start)
         self.bodies = [(robot.body, robot.joints), (limb, limb_joints)]
@@ -82,6 +84,7 @@ class SimPlant:
         self._state = np.concatenate([start, scene.limb_start, np.zeros(total)])
         self._position, self._limb_position = np.split(self._state[:total], [count])
         self._velocity, self._limb_velocity = np.split(self._state[total:], [count])
+        self._store = struct.Struct(f"{2 * total}d").pack_into  # faster than numpy's assignment
         self._torque = np.zeros(total)
         self._clock = self._owed = 0.0
 
@@ -147,6 +150,7 @@ class SimPlant:
         self._owed -= steps * step
         (robot, robot_joints), (limb, limb_joints) = self.bodies
         client, count, state, torque = self.engine.id, len(robot_joints), self._state, self._torque
+        store = self._store
         push, read = pybullet.setJointMotorControlArray, pybullet.getJointStates
         if self._beside:
             for _ in range(steps):
@@ -169,7 +173,8 @@ class SimPlant:
             push(limb, limb_joints, _TORQUE, forces=values[count:], physicsClientId=client)
             pybullet.stepSimulation(client)
             joints = read(robot, robot_joints, client) + read(limb, limb_joints, client)
-            state[:] = [joint[0] for joint in joints] + [joint[1] for joint in joints]
+            positions, velocities, _, _ = zip(*joints, strict=True)
+            store(state, 0, *positions, *velocities)
 
     def sense(self) -> PlantState:
         """Return the present state."""

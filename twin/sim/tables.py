@@ -1,6 +1,7 @@
 """Turning a robot and a scene into the tables of the force kernel, and into the engine's URDF."""
 
 from collections.abc import Sequence
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,6 +12,8 @@ from robots.model import RobotModel, joint_axes
 from twin.sim import forces
 from twin.sim.forces import Table
 from twin.sim.scene import Scene
+
+_MOMENTS = {f"i{'xyz'[i]}{'xyz'[j]}": (i, j) for i in range(3) for j in range(i, 3)}
 
 
 def link_table(robot: RobotModel, limb: pin.Model, scene: Scene, free: Sequence[pin.SE3]) -> Table:
@@ -84,50 +87,41 @@ def rest_table(first_limb_link: int, scene: Scene) -> Table:
     return rests
 
 
-def physics_urdf(model: RobotModel, mass_scale: float) -> str:
-    """Return the robot's URDF with its payload, scaled masses, and no shapes."""
-    root = model.description.read_urdf()
-    if model.description.payload:
-        # Folded into the tool's link: a link of its own would slow every step.
-        tool = next(e for e in root.findall("link") if e.get("name") == model.description.tool)
-        load = pin.Inertia(model.description.payload, np.zeros(3), np.zeros((3, 3)))
-        _set_inertia(tool, _inertia(tool) + load)
-    for link in root.findall("link"):
-        # Always written out, since PyBullet gives 1 kg to a link that states no mass.
-        _set_inertia(link, _inertia(link), mass_scale)
-        for shape in link.findall("visual") + link.findall("collision"):
-            link.remove(shape)
-    return ElementTree.tostring(root, encoding="unicode")
+def physics_urdf(model: RobotModel, root: int, mass_scale: float) -> str:
+    """Return the tree on a Pinocchio joint (0 for the base) as URDF for the engine.
+
+    It has the payload and scaled masses, but no shapes. Fixed links are lumped with the link that
+    carries them, since every link slows every step.
+    """
+    bodies, robot = model.pinocchio, ElementTree.Element("robot", name="physics")
+    members = [root]
+    for joint in range(root + 1, bodies.njoints):
+        if bodies.parents[joint] in members and joint not in model.free:
+            members.append(joint)
+    for joint in members:
+        inertia = bodies.inertias[joint]
+        inertial = _add(_add(robot, "link", name=f"link{joint}"), "inertial")
+        _add(inertial, "origin", xyz=inertia.lever)
+        _add(inertial, "mass", value=mass_scale * inertia.mass)
+        _add(
+            inertial, "inertia", **{n: mass_scale * inertia.inertia[i] for n, i in _MOMENTS.items()}
+        )
+    for joint, (axis, slides) in zip(members[1:], joint_axes(bodies, members[1:]), strict=True):
+        # A passive hinge goes where its loop takes it, and needs no end stops.
+        kind = "prismatic" if slides else "revolute" if joint in model.driven else "continuous"
+        element = _add(robot, "joint", name=bodies.names[joint], type=kind)
+        placement, place = bodies.jointPlacements[joint], bodies.idx_qs[joint]
+        _add(element, "parent", link=f"link{bodies.parents[joint]}")
+        _add(element, "child", link=f"link{joint}")
+        rpy = pin.rpy.matrixToRpy(placement.rotation)
+        _add(element, "origin", xyz=placement.translation, rpy=rpy)
+        _add(element, "axis", xyz=axis)
+        if kind != "continuous":
+            lower, upper = bodies.lowerPositionLimit[place], bodies.upperPositionLimit[place]
+            _add(element, "limit", lower=lower, upper=upper, effort=0, velocity=0)
+    return ElementTree.tostring(robot, encoding="unicode")
 
 
-def lump(part: ElementTree.Element, inertia: pin.Inertia, mass_scale: float) -> ElementTree.Element:
-    """Return a rigid URDF as a single link of this inertia: each further link slows every step."""
-    whole = ElementTree.Element("robot", part.attrib)
-    _set_inertia(ElementTree.SubElement(whole, "link", name="whole"), inertia, mass_scale)
-    return whole
-
-
-_MOMENTS = {f"i{'xyz'[i]}{'xyz'[j]}": (i, j) for i in range(3) for j in range(i, 3)}
-
-
-def _inertia(link: ElementTree.Element) -> pin.Inertia:
-    def numbers(tag: str, name: str, default: str = "0") -> Array:
-        element = link.find(f"inertial/{tag}")
-        return np.array((default if element is None else element.get(name, default)).split(), float)
-
-    moments = np.zeros((3, 3))
-    for name, (i, j) in _MOMENTS.items():
-        moments[i, j] = moments[j, i] = numbers("inertia", name)[0]
-    turn = pin.rpy.rpyToMatrix(numbers("origin", "rpy", "0 0 0"))
-    centre = numbers("origin", "xyz", "0 0 0")
-    return pin.Inertia(numbers("mass", "value")[0], centre, turn @ moments @ turn.T)
-
-
-def _set_inertia(link: ElementTree.Element, inertia: pin.Inertia, scale: float = 1.0) -> None:
-    for old in link.findall("inertial"):
-        link.remove(old)
-    inertial = ElementTree.SubElement(link, "inertial")
-    ElementTree.SubElement(inertial, "origin", xyz=" ".join(map(str, inertia.lever)))
-    ElementTree.SubElement(inertial, "mass", value=str(scale * inertia.mass))
-    moments = {name: str(scale * inertia.inertia[index]) for name, index in _MOMENTS.items()}
-    ElementTree.SubElement(inertial, "inertia", moments)
+def _add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTree.Element:
+    texts = {key: " ".join(map(str, np.atleast_1d(value))) for key, value in attributes.items()}
+    return ElementTree.SubElement(parent, tag, texts)
