@@ -93,7 +93,7 @@ def gestures(data: Path, scratch: Path) -> None:
         Row(
             "PSO-SVM, balanced accuracy, %", spread(svm), reference, svm.mean() >= LDA_MEAN, "real"
         ),
-        Row("The pipeline's own LDA baseline, %", spread(lda), data="real"),
+        Row("The pipeline's own LDA, on its filtered EMG, %", spread(lda), data="real"),
         Row("Kappa of PSO-SVM", f"{np.mean([s['kappa'] for s in scores]):.3f}", data="real"),
     ]
     publish(
