@@ -150,7 +150,7 @@ class SimPlant:
         self._owed -= steps * step
         (robot, robot_joints), (limb, limb_joints) = self.bodies
         client, count, state, torque = self.engine.id, len(robot_joints), self._state, self._torque
-        store = self._store
+        store, buffer = self._store, state.data
         push, read = pybullet.setJointMotorControlArray, pybullet.getJointStates
         if self._beside:
             for _ in range(steps):
@@ -174,7 +174,7 @@ class SimPlant:
             pybullet.stepSimulation(client)
             joints = read(robot, robot_joints, client) + read(limb, limb_joints, client)
             positions, velocities, _, _ = zip(*joints, strict=True)
-            store(state, 0, *positions, *velocities)
+            store(buffer, 0, *positions, *velocities)
 
     def sense(self) -> PlantState:
         """Return the present state."""

@@ -1,5 +1,6 @@
 """The live page's own process. It draws what the loop sends, and sends back what is pressed."""
 
+import html
 import math
 import signal
 import threading
@@ -36,9 +37,7 @@ class _Desk:
             self._add_slider(parameter)
         if sliders:
             gui.add_button("Save as scenario").on_click(lambda _: self._send("save", None))
-        self.note = gui.add_text(
-            "In force", "as in the scenario", disabled=True, multiline=True, visible=bool(sliders)
-        )
+        self.note = gui.add_html("")
         self._page.add_plots(signals)
 
     def _add_slider(self, parameter: Parameter) -> None:
@@ -51,11 +50,11 @@ class _Desk:
         )
         slider = self._page.gui.add_slider(
             f"log10 {name}" if logarithmic else name,
-            round(first, 6),
-            round(last, 6),
+            round(first, 3),
+            round(last, 3),
             10.0 ** math.floor(math.log10((last - first) / _LEAST_STEPS)),
-            round(place, 6),
-            marks=((round(first, 6), f"{low:g}"), (round(last, 6), f"{high:g}")),
+            round(place, 3),
+            marks=((round(first, 3), f"{low:g}"), (round(last, 3), f"{high:g}")),
         )
 
         def moved(_: object) -> None:
@@ -87,7 +86,7 @@ def serve(loop: Connection, scenario: Path, backend: str) -> None:
             if kind == "controls":
                 desk.add_controls(*content)
             elif kind == "note":
-                desk.note.value = content
+                desk.note.content = f'<p style="margin: 4px 12px">{html.escape(content)}</p>'
             elif kind == "end":
                 break
             else:

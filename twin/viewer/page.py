@@ -52,9 +52,8 @@ class Page:
             self._server = server = _LoopbackServer(_HOST, port, "rehab-twin", verbose=False)
         self.url = f"http://{_HOST}:{server.get_port()}"
         self.gui = server.gui
-        self.gui.configure_theme(
-            control_layout="fixed", control_width="large", show_logo=False, show_share_button=False
-        )
+        self.gui.configure_theme(control_width="large", show_logo=False, show_share_button=False)
+        self.gui.main_panel.dock_right()
         self._rig, self._title = rig, f"{rig.scenario.name} on {backend}"
         self._status = self.gui.add_html("")
         self.say("Starting")
@@ -76,7 +75,9 @@ class Page:
             labels = {name: f"{name} [{unit}]" for name, unit in signals.items()}
             self._labels = {label: name for name, label in labels.items()}
             first = labels[shown_signals(signals)[0]]
-            self._signal = self.gui.add_dropdown("Controller", list(self._labels), first)
+            self._signal = self.gui.add_dropdown(
+                "Controller", list(self._labels), initial_value=first
+            )
             self._add_plot("signal", None, ["value"])
 
     def say(self, headline: str, colour: str = "#5b6877", detail: str = "") -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from robots import InputError
+from robots.interface import Array
 from twin.recording.run import SCENARIO, Run
 from twin.recording.stream import TIME
 from twin.rigs.rig import build_rig
@@ -34,7 +35,8 @@ class Reel:
         # The recorder puts them between the supervisor's channels and the tool's.
         own = names[names.index("age.joints") + 1 : names.index("tool.x")]
         self.signals = {name: robot.units[name] for name in own}
-        every, self._columns = max(1, round(FRAME_TIME * robot.rate)), {}
+        every = max(1, round(FRAME_TIME * robot.rate))
+        self._columns: dict[str, Array] = {}
         for stream in (run.streams[name] for name in ("truth", "robot") if name in run.streams):
             kept, passed = [], 0
             for block in stream.blocks(TIME, *stream.units):
@@ -63,8 +65,8 @@ def play(run: Run, announce: Callable[[str], None]) -> None:
     reel = Reel(run)
     page, end = Page(reel.rig, f"{run.header['backend']}, recorded"), float(reel.times[-1])
     playing = page.gui.add_checkbox("Play", True)
-    speed = page.gui.add_dropdown("Speed", ["0.25", "1", "4"], "1")
-    slider = page.gui.add_slider("Time [s]", 0.0, max(end, FRAME_TIME), 0.01, 0.0)
+    speed = page.gui.add_dropdown("Speed", ["0.25", "1", "4"], initial_value="1")
+    slider = page.gui.add_slider("Time [s]", 0.0, max(round(end, 2), FRAME_TIME), 0.01, 0.0)
     page.add_plots(reel.signals)
     announce(page.url)
     now, shown, written, before = 0.0, -1, 0.0, time.monotonic()
@@ -76,7 +78,8 @@ def play(run: Run, announce: Callable[[str], None]) -> None:
                 now = written = slider.value
             elif playing.value:
                 now = 0.0 if now >= end else min(end, now + elapsed * float(speed.value))
-                slider.value = written = round(now, 2)
+                written = round(now, 2)
+                slider.value = written  # type: ignore[misc]  # viser's setter is mistyped
             index = min(int(np.searchsorted(reel.times, now)), len(reel.times) - 1)
             first = max(0, index + 1 - round(WINDOW / FRAME_TIME))
             follows = first <= shown <= index

@@ -9,6 +9,7 @@ import viser
 from twin.rigs.rig import Rig
 from twin.sim.camera import Camera, Shape
 
+_FIELD_OF_VIEW = 0.85  # rad
 _BLUE = (31, 119, 180)
 
 
@@ -21,7 +22,13 @@ class Stage:
         scene = server.scene
         server.initial_camera.position = tuple(self._scene.eye)
         server.initial_camera.look_at = tuple(self._scene.focus)
-        server.initial_camera.fov = 0.75
+        server.initial_camera.fov = _FIELD_OF_VIEW
+
+        @server.on_client_connect
+        def aim(client: viser.ClientHandle) -> None:
+            # Again, since a slow browser can apply the first before it knows which way is up.
+            client.camera.position, client.camera.look_at = self._scene.eye, self._scene.focus
+
         self._links: dict[tuple[int, int], viser.FrameHandle] = {}
         for number, shape in enumerate(self._camera.shapes()):
             name = "/link{}_{}".format(*shape.link)

@@ -1,7 +1,9 @@
 """`twin run` and `twin report`."""
 
+import gc
 import sys
-from contextlib import ExitStack, redirect_stdout
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -42,10 +44,11 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario, record it and write its report."""
-    from robots import Cause, Robot
-    from twin.api import write_report
-    from twin.loop.runner import execute
-    from twin.rigs.rig import Rig
+    with _loading():
+        from robots import Cause, Robot
+        from twin.api import write_report
+        from twin.loop.runner import execute
+        from twin.rigs.rig import Rig
 
     # Whatever a user's controller prints must stay out of the result.
     with redirect_stdout(sys.stderr):
@@ -72,7 +75,8 @@ def run(
     if reason:
         print(f"twin: stopped by {reason}: {summary['stop_detail']}", file=sys.stderr)
     try:
-        page: Path | str = write_report(result).resolve()
+        with _loading():
+            page: Path | str = write_report(result).resolve()
     except OSError as error:
         if not reason:
             raise
@@ -114,6 +118,17 @@ def report(
         print_json({"report": page})
     else:
         print(f"Report: {page}")
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Spare the garbage collector the many objects that libraries create and never free."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _play(runs: list[Path], out: Path | None, as_json: bool) -> None:

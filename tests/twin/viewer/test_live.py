@@ -1,0 +1,86 @@
+"""The loop's side of the live page, with the page's process but no browser."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from robots import Request
+from twin.hardware.emulate import LockStep
+from twin.loop.runner import execute
+from twin.scenario.load import builtin_scenarios, load_scenario
+from twin.viewer.live import LiveView
+
+
+@pytest.fixture(autouse=True)
+def unpaced(monkeypatch):
+    monkeypatch.setattr("twin.viewer.live.time.sleep", lambda _: None)
+
+
+class Page:
+    """Stands in for the page's end of the pipe."""
+
+    def __init__(self, *messages):
+        self.messages = list(messages)
+
+    def recv(self):
+        if not self.messages:
+            raise EOFError
+        return self.messages.pop(0)
+
+
+def sending(view, at, *messages):
+    watch, page = view.watch, Page(*messages)
+
+    def watch_and_send(session):
+        if session.observation.time >= at:
+            view._listen(page)
+        watch(session)
+
+    view.watch = watch_and_send
+
+
+@pytest.mark.parametrize("fate", [signal.SIGSTOP, signal.SIGKILL])
+def test_a_frozen_or_dead_page_changes_nothing(fate, tmp_path):
+    scenario = load_scenario("arm-region", {"duration": 8})  # enough to fill the pipe
+    with LiveView(scenario, "sim") as view:
+        os.kill(view._process.pid, fate)
+        watched = execute(scenario, tmp_path / "watched", view=view)
+        os.kill(view._process.pid, signal.SIGKILL)
+    assert np.array_equal(watched["tool.z"], execute(scenario, tmp_path / "alone")["tool.z"])
+
+
+def test_the_patient_works_as_hard_as_the_slider_says(tmp_path):
+    scenario = load_scenario("arm-region", {"duration": 5, "patient.protocol": "RT"})
+    with LiveView(scenario, "sim") as view:
+        sending(view, 3, ("set", {"patient.effort": 0.4}), ("set", {"safety.max_force": 500}))
+        run = execute(scenario, tmp_path, view=view)
+    force = run["safety.force"]
+    assert force[1100:].mean() < 0.7 * force[600:750].mean()
+    assert [e["changes"] for e in run.events if e["kind"] == "change"] == [{"patient.effort": 0.4}]
+
+
+def test_on_hardware_the_page_can_stop_but_not_retune(tmp_path):
+    scenario = load_scenario("arm-region", {"duration": 5, "safety.stop_time": 0.5})
+    with LiveView(scenario, "hw") as view, LockStep() as bench:
+        messages = [("set", {"controller.kv0": 3}), ("save", None), ("request", Request.STOP)]
+        sending(view, 0.3, *messages, ("request", Request.RESUME))
+        run = execute(scenario, tmp_path, connect=bench.connect, view=view)
+    assert [event["kind"] for event in run.events] == ["run", "hold"]
+    assert set(run["gain.kv"]) == {10}
+    assert not list(tmp_path.glob("saved*"))
+
+
+@pytest.mark.parametrize("name", builtin_scenarios())
+def test_every_scenario_can_be_drawn(name, tmp_path):
+    from twin.viewer.page import Page
+    from twin.viewer.playback import Reel
+
+    reel = Reel(execute(load_scenario(name, {"duration": 0.3}), tmp_path))
+    page = Page(reel.rig, "sim")
+    page.add_plots(reel.signals)
+    page.show([reel.frame(index) for index in range(len(reel.times))])
+    assert len(page._plots["force"].data[0]) == len(reel.times) > 5
+    assert len({tuple(link.position) for link in page._stage._links.values()}) > 12
+    page.close()
