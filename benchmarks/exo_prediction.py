@@ -41,6 +41,7 @@ def error(outcomes: Sequence[Outcome]) -> float:
 def synthetic_rows() -> Iterator[Row]:
     """Score the shipped model and its baselines, and then fine-tune it to each person."""
     model = load_model("exo-motion")
+    by_trial = model.settings.model_copy(update={"split": "trial", "validation": 0.25})
     found: dict[str, list[Outcome]] = {}
     for person in PEOPLE:
         tests = record(model, person, 1, movements=list(_SETS), trials=2, duration=75.0)
@@ -50,7 +51,7 @@ def synthetic_rows() -> Iterator[Row]:
         # Only the adapted network is scored again.
         others = (*model.decoder().methods(model)[1:], "svr.duals")
         alone = {k: v for k, v in model.weights.items() if k == "ridge" or k not in others}
-        tuned = fit_model(replace(model, weights=alone), own)
+        tuned = fit_model(replace(model, weights=alone, settings=by_trial), own)
         found.setdefault("tuned", []).extend(score(tuned, tests).outcomes["ms-lstm"])
     for label, title in _SETS.items():
         errors = {

@@ -111,7 +111,7 @@ def active_rows() -> Iterator[Row]:
     assisted = mean_metrics("exo-active", cases)
     for what, changes, reference in (
         ("the same gains", _NONE, "aim -40 %; published -60 %"),
-        ("half the damping", _NONE | {"controller.damping": 2.0}, ""),
+        ("half the damping", _NONE | {"controller.damping": 1.25}, ""),
     ):
         plain = mean_metrics("exo-active", cases, changes)["moving_force_n"]
         change = 100 * (assisted["moving_force_n"] / plain - 1)

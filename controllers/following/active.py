@@ -30,7 +30,7 @@ _MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just out
 _SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
 _LEVERAGE = 6.0  # the most that a prediction adds, in times the speed that force alone gives
 _ASSIST_TIME = 0.03  # s
-_NUDGE = 1e-3  # rad
+_NUDGE = 0.01  # s
 _POSITION, _TONE, _RIPPLE, _PUSH, _ASSIST = range(5)
 
 
@@ -40,21 +40,21 @@ class ActiveController(ArmSensing):
     class Settings(ArmSensing.Settings):
         """Active exercise. Rotation and elbow take 40 % of damping, inertia and threshold."""
 
-        damping: float = Field(default=4.0, ge=0.5, le=100)
+        damping: float = Field(default=2.5, ge=0.5, le=100)
         """Torque that it takes to move the shoulder by force alone, N m s/rad."""
         inertia: float = Field(default=0.6, ge=0, le=50)
         """Inertia that the shoulder then seems to have, kg m^2. Much less lets a tremor ring."""
         threshold: float = Field(default=1.0, ge=0.1, le=20)
         """Torque at the shoulder below which the robot stays still, N m."""
-        assist: float = Field(default=0.8, ge=0, le=0.95)
+        assist: float = Field(default=0.5, ge=0, le=0.95)
         """Share of the predicted speed that is added while the patient pushes the same way."""
         support: float = Field(default=1.0, ge=0, le=1.5)
         """The weight that is carried, relative to the tables' for this patient's arm."""
-        tissue: float = Field(default=1.0, ge=0, le=5)
+        tissue: float = Field(default=0.7, ge=0, le=5)
         """Stiffness of the relaxed joints, which is not taken for a push, N m/rad."""
 
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
-        "damping": (2.0, 12.0),
+        "damping": (1.5, 10.0),
         "threshold": (0.6, 3.0),
         "assist": (0.0, 0.9),
     }
@@ -83,7 +83,9 @@ class ActiveController(ArmSensing):
         self._state = np.zeros((5, len(moved)))
         self._state[_POSITION] = task.start[self._joints]
         self._push, self._tare, self._effort, self._load, self._heading = np.zeros((5, len(moved)))
-        self._nudges = _NUDGE * np.vstack([0 * task.start, np.eye(len(task.start))[self._joints]])
+        self._slack = task.arm.joints(_SLACK_POSE)[self._joints]
+        # A hanging arm has no plane of elevation for its tissue to pull towards.
+        self._springy = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
         self._maps: list[Array] = []
         self._renewed, self._began = -math.inf, math.inf
         self._resumed, self._count = False, 1
@@ -152,17 +154,13 @@ class ActiveController(ArmSensing):
             rotation, jacobian = task.model.link_motion(position, link)
             halves = jacobian.take(self._joints, axis=1).reshape(2, 3, -1)
             self._maps.append((rotation.T @ halves).reshape(6, -1))
-        poses = task.arm.pose(position + self._nudges)
-        slopes = (poses[1:] - poses[0]) / _NUDGE
-        tissue = settings.tissue * slopes @ (poses[0] - _SLACK_POSE)
+        tissue = settings.tissue * self._springy * (position[self._joints] - self._slack)
         self._load = settings.support * task.arm_gravity(position)[self._joints] + tissue
-        prediction = self.predicted(observation)
-        if prediction is None:
-            self._heading = np.zeros(len(self._joints))
-        else:
-            turns = slopes[:, :4]
-            damped = turns @ turns.T + 1e-2 * np.eye(len(turns))
-            self._heading = np.linalg.solve(damped, turns @ prediction[2])
+        self._heading = np.zeros(len(self._joints))
+        if (prediction := self.predicted(observation)) is not None:
+            _, now, speeds = prediction
+            here, there = self.joints(np.array([now, now + _NUDGE * speeds]))
+            self._heading += (there - here)[self._joints] / _NUDGE
 
     def _advance(self, position: Array) -> None:
         settings = self.settings

@@ -107,6 +107,14 @@ def test_in_active_mode_the_robot_moves_with_the_arm_and_stops_with_it(run):
     assert np.ptp(position[450:], axis=0).max() < 2
 
 
+def test_active_mode_is_calm_with_the_arm_straight_out_to_the_side(run):
+    start = {"layout.start": [np.pi / 2, 0.4, 0, 0.09, 0], "exercise.tasks": ["abduction"]}
+    result = run("exo-active", start, {"duration": 6})
+    assert result.summary["status"] == "completed"
+    assert joints(result)[:, 0].max() > 75
+    assert np.abs(result["push.elevation"]).max() < 15
+
+
 def test_misalignment_shows_as_cuff_force(run):
     peaks = [
         run("exo-calibrate", LIMP, {"duration": 0.5, "layout.misalignment": [x, 0, 0]})
