@@ -163,8 +163,12 @@ def _panels(entry: _Entry) -> list[Panel]:
     ][:8]
     if emg:
         scale, unit = (1e6, "µV") if emg[0][1] == "V" else (1.0, "counts")
-        series = [Series(channel, channel.removeprefix("emg."), scale) for channel, _ in emg]
-        panels.append(series_panel(run, "Raw EMG", unit, series))
+        # The electrodes of one band are told apart by their numbers alone.
+        band = emg[0][0].rstrip("0123456789")
+        shared = band if len(emg) > 4 and all(c.startswith(band) for c, _ in emg) else "emg."
+        series = [Series(channel, channel.removeprefix(shared), scale) for channel, _ in emg]
+        title = f"Raw EMG {shared.removeprefix('emg.').replace('_', ' ')}".strip()
+        panels.append(series_panel(run, title, unit, series))
     return panels
 
 
