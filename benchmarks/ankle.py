@@ -22,6 +22,7 @@ from twin.loop.session import Session
 from twin.recording.run import Run
 from twin.rigs.ankle.scores import starts
 from twin.rigs.rig import build_rig
+from twin.safety.supervisor import State
 from twin.scenario.load import load_scenario
 
 Runner = Callable[..., Run]
@@ -238,7 +239,9 @@ def _hardware_rows(run: Runner) -> list[Row]:
             result = run(
                 "ankle-triggered", {"duration": 3, "faults": faults}, connect=bench.connect
             )
-            braked = "POWERED" not in bench.devices.describe()
+            # Every run ends unpowered, so the fault itself must have closed the brakes.
+            braked = result["safety.state"][-1] == State.BRAKE
+            braked &= "POWERED" not in bench.devices.describe()
             final = bench.devices.state.position
         at = np.searchsorted(result.streams["robot"].read("time")[:, 0], 2.0)
         way = 1e3 * np.abs(final - [result[f"position.{leg}"][at] for leg in _LEGS]).max()
