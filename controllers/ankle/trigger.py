@@ -48,7 +48,7 @@ class Trigger:
     def start(self) -> int:
         """Return the number of the motion to start, or 0. Ask only while the robot waits.
 
-        Only an attempt that begins from rest counts, so a lasting cramp starts nothing.
+        Only an attempt that begins from rest counts, so a lasting cramp starts one at most.
         """
         self._armed |= self.confirmed == 0
         if self._armed and self.confirmed > 0:
