@@ -64,7 +64,8 @@ def pulse_features(wave: Array, rate: float) -> Array:
     if spread <= 1e-9 * np.abs(wave).max():
         return np.full(4, np.nan)
     frequencies = np.fft.rfftfreq(len(wave), merged / rate)
-    power = np.abs(np.fft.rfft((wave - wave.mean()) * np.hanning(len(wave)))) ** 2
+    power = np.abs(np.fft.rfft((wave - wave.mean()) * np.hanning(len(wave) + 1)[:-1])) ** 2
+    power[0] /= 2  # every other frequency stands for its negative too
     power *= (frequencies <= _HIGHEST) / power[frequencies <= _HIGHEST].sum()
     centroid, square = power @ frequencies, power @ frequencies**2
     entropy = approximate_entropy(wave, _DIMENSION, _TOLERANCE * spread)
@@ -113,7 +114,7 @@ class IntensityDnn(Decoder):
         """Time from one result to the next, s."""
         window: float = Field(default=3.0, ge=1.5, le=20)
         """How much of the past a result rests on, s."""
-        penalty: float = Field(default=1.0, ge=0, le=100)
+        penalty: float = Field(default=10.0, ge=0, le=100)
         """Weight of the L2 penalty on the network's weights."""
 
     fixed: ClassVar[tuple[str, ...]] = ("window",)
@@ -235,7 +236,7 @@ def _fit_network(rows: Array, labels: Labels, name: str, model: Model) -> Weight
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         if model.weights:
-            network.partial_fit(rows, labels, np.arange(count))
+            network.partial_fit(rows, labels, classes=np.arange(count))
             for n in range(len(_LAYERS) + 1):
                 network.coefs_[n][:] = model.weights[f"{name}.slopes{n}"]
                 network.intercepts_[n][:] = model.weights[f"{name}.offsets{n}"]
