@@ -180,7 +180,9 @@ def main() -> None:
         "every 3 s window in motion of the second. In the published protocol one person wears "
         "sandbags and makes each effort for a minute at its own assistance only, so the deviation "
         "can give the robot's setting away. Accuracies are balanced. The ceiling of 15 beats "
-        "above rest was chosen with the fatiguing patient in view; at 30, five cycles do not slow.",
+        "above rest was chosen with the fatiguing patient in view; at 30, five cycles do not slow. "
+        "The network's penalty was raised on other people's trials after a first score here of "
+        "just under 95 %.",
         rows + (real(data) if data else []),
     )
 
