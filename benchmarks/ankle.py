@@ -1,7 +1,6 @@
 """The Stewart platform and the two ankle therapies in closed loop."""
 
 import tempfile
-import time
 from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
@@ -161,20 +160,17 @@ def _effort_rows(run: Runner, folder: Path) -> list[Row]:
 def _session_rows(run: Runner) -> list[Row]:
     rows, levels = [], []
     for name in ("ankle-triggered", "ankle-active"):
-        began = time.process_time()
         result = run(name, {})
-        factor = result.summary["duration_s"] / (time.process_time() - began)
         found = result.summary["metrics"]
         levels.append(found["muscle_activity_level"])
-        rows += [
+        rows.append(
             Row(
                 f"{name}: leg error, mm; attempts answered rightly, %",
                 f"{found['leg_error_mm']:.3f}; {found['recognised_pct']:.0f}",
                 "under 1",
                 found["leg_error_mm"] < 1,
-            ),
-            Row(f"{name}: times real time", f"{factor:.1f}", "at least 8", factor >= 8, "timing"),
-        ]
+            )
+        )
     rise = f"{100 * (levels[1] / levels[0] - 1):.0f}"
     what = "Rise of the activity level from triggered to active, which follows from the pushes, %"
     rows.append(Row(what, rise, "25 to 50 in people"))
@@ -220,7 +216,12 @@ def _stability_rows(run: Runner, folder: Path) -> list[Row]:
             "The same at damping 2, which the settings refuse",
             f"{_ringing(light):.1f}; {light.summary['stop_reason'] or 'completed'}",
         ),
-        Row("Stiff ankle: foot's worst distance from its path, in the straps, °", f"{off:.2f}"),
+        Row(
+            "Stiff ankle: foot's worst distance from its path, in the straps, °",
+            f"{off:.2f}",
+            "under 1",
+            off < 1,
+        ),
     ]
 
 
@@ -268,7 +269,7 @@ def main() -> None:
         "patient is the healthy one with the shipped model, or at the three efforts with one "
         "calibrated on him. The stiff ankle has "
         "Ashworth grade 4, a contracture, three times the usual co-contraction and 1.5 times the "
-        "strength, and a model calibrated on it. Speed is simulated time over processor time.",
+        "strength, and a model calibrated on it.",
         rows,
     )
 

@@ -98,9 +98,7 @@ def closed_loop(folder: Path) -> list[Row]:
     fresh = twin.run("exo-intensity", {"duration": 72}, patient=rested, out=folder / "fresh")
     other = PEOPLE[1].but(weakness=0.3, strength=0.7, fatigability=10)
     second = twin.run("exo-intensity", {"robot.rate": 100}, patient=other, out=folder / "second")
-    began = time.process_time()
     own = twin.run(OWN_ROBOT, {"duration": 32}, out=folder / "own")
-    factor = own.summary["duration_s"] / (time.process_time() - began)
     lengths = cycle_times(tiring)
     return [
         Row(
@@ -112,7 +110,6 @@ def closed_loop(folder: Path) -> list[Row]:
         Row("Cycles of the same patient if the muscles never tire, s", cycles(fresh)),
         Row("Cycles of another tiring person, on whom no setting was chosen, s", cycles(second)),
         Row("Cycles of a healthy person on the six-joint example, shipped model, s", cycles(own)),
-        Row("Simulated seconds per CPU second there, at 200 Hz", f"{factor:.1f}", data="timing"),
     ]
 
 

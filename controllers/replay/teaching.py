@@ -10,6 +10,7 @@ from robots import Command, Mode, Observation
 
 _SHARES = {"elbow": 0.5, "pronation": 0.15}  # of the shoulder's damping and threshold
 _SMOOTHING = 0.1  # s
+_TARE_TIME = 0.2  # s
 _TOP_SPEED = 0.4  # of a joint's
 _SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
 
@@ -40,15 +41,17 @@ class TeachingController(Controller):
         self._top = _TOP_SPEED * task.spec.max_speed
         self._lag = task.model.description.drive_lag
         self._pose: np.ndarray | None = task.start
-        self._speed = np.zeros(len(task.start))
+        self._speed, self._tare = np.zeros((2, len(task.start)))
 
     def step(self, observation: Observation) -> Command:
         """Move each joint in proportion to the torque that is left of the arm's weight."""
         task, settings, position = self.task, self.settings, observation.position
+        felt, weight = cuff_torque(task, observation), task.arm_gravity(position)
         if observation.time < task.rest_time:
+            # What a resting arm exerts beyond its tabled weight is tone, and guides nothing.
+            self._tare += (felt + weight - self._tare) / (1 + _TARE_TIME * task.spec.rate)
             return Command(Mode.POSITION, task.start)
-        weight = settings.support * task.arm_gravity(position)
-        torque = self._ease * (cuff_torque(task, observation) + weight)
+        torque = self._ease * (felt + settings.support * (weight - self._tare))
         excess = torque - torque.clip(-settings.threshold, settings.threshold)
         wanted = (excess / settings.damping).clip(-self._top, self._top)
         self._speed += (wanted - self._speed) / (1 + _SMOOTHING * task.spec.rate)

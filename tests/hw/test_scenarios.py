@@ -3,12 +3,19 @@
 import json
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pytest
 
-from twin.hardware.emulate import LockStep
+from hw import Lab
+from hw.clock import LockStepClock
+from robots import InputError
+from twin.hardware.connect import connect
+from twin.hardware.emulate import LockStep, emulated
 from twin.loop.runner import execute
+from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
 
 OWN_ROBOT = Path(__file__).parents[2] / "examples" / "own_robot" / "scenario.toml"
@@ -72,3 +79,11 @@ def test_own_robot_against_twin_emulate_until_it_is_switched_off(cli, tmp_path):
             assert off == ["m1", "m2", "m4"]
         finally:
             emulator.terminate()
+
+
+def test_the_operator_is_warned_of_a_model_that_knows_no_real_person():
+    rig, shown = build_rig(load_scenario("ankle-triggered")), []
+    with closing(emulated(rig)) as devices, pytest.raises(InputError, match="not confirmed"):
+        lab, clock = Lab.parse(devices.lab()), LockStepClock(devices.step_to)
+        connect(rig, lab, lambda text, _: shown.append(text), clock)
+    assert "'ankle-motion' knows synthetic patients only" in shown[0]

@@ -1,5 +1,6 @@
 """The hardware backend of a run."""
 
+from controllers.perception.model import shipped_models
 from hw import HardwareRobot, Lab, bring_up
 from hw.clock import Clock
 from hw.preflight import Confirm
@@ -30,6 +31,12 @@ def connect(rig: Rig, lab: Lab, confirm: Confirm, clock: Clock | None = None) ->
         if KINDS[fault.kind].on_host
         else f"\nNote: {fault.kind} happens only if the emulator was given it"
         for fault in scenario.faults
+    )
+    notes += "".join(
+        f"\nWARNING: the model '{feed.model.name}' knows synthetic patients only, and will misread "
+        "a person; calibrate one with `twin collect` and `twin train`"
+        for feed in understudy.feeds.values()
+        if feed.model.name in shipped_models()
     )
     bring_up(robot, lambda text, question: confirm(text + notes, question))
     try:

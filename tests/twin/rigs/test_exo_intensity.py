@@ -105,9 +105,11 @@ def test_a_demonstration_is_replayed_and_outlives_its_file(tmp_path):
     assert "Heart rate" in twin.write_report(run).read_text(encoding="utf-8")
 
 
-def test_teaching_holds_a_limp_arm_where_it_is(tmp_path):
-    settings = QUICK | {"controller.type": "teaching", "duration": 4}
-    run = twin.run("exo-intensity", settings, patient="flaccid", out=tmp_path)
+@pytest.mark.parametrize(("patient", "mass"), [("flaccid", 1), ("flaccid", 0.7), ("spastic", 1)])
+def test_teaching_holds_a_resting_arm_where_it_is(tmp_path, patient, mass):
+    resting = {"patient.protocol": "PT", "patient.limb_mass_scale": mass}
+    settings = QUICK | resting | {"controller.type": "teaching", "duration": 4}
+    run = twin.run("exo-intensity", settings, patient=patient, out=tmp_path)
     assert max(np.ptp(run[f"robot_angle.{n}"]) for n in ("shoulder_flexion", "elbow")) < 0.02
 
 
