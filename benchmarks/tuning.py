@@ -1,7 +1,7 @@
 """Sweeps and tuning, through the command line as a user runs them.
 
 `python -m benchmarks.tuning PART...` runs some parts only: `speed` (under a minute, and it needs
-two idle cores), `cluster`, `tune` or `preset`.
+two idle cores), `cluster` or `tune`.
 """
 
 import json
@@ -93,16 +93,8 @@ def cluster() -> None:
 
 def tune() -> None:
     """Tune from the published gains, in the default controller."""
-    _tune("tune", "the published gains", "--set controller.kp=6000 --set controller.kv0=10")
-
-
-def preset() -> None:
-    """Tune the published law, which lacks the default controller's other terms."""
-    _tune("preset", "the published preset", "--set controller.preset=published")
-
-
-def _tune(part: str, start: str, options: str) -> None:
-    timed = twin(f"tune arm-region {options}", keep=f"tuning-{part}")
+    options = "--set controller.kp=6000 --set controller.kv0=10"
+    timed = twin(f"tune arm-region {options}", keep="tuning-tune")
     result = timed.result
     chosen = ", ".join(f"{k} = {v:g}" for k, v in (result["settings"] or {}).items())
     rows = [
@@ -131,10 +123,10 @@ def _tune(part: str, start: str, options: str) -> None:
         f"`twin tune arm-region {options}` on two cores. The excess is over whole 60 s exercises "
         "of six synthetic patients that the search never saw."
     )
-    publish(f"tuning.{part}", f"Tuning from {start}", method, rows)
+    publish("tuning.tune", "Tuning from the published gains", method, rows)
 
 
-PARTS = {part.__name__: part for part in (speed, cluster, tune, preset)}
+PARTS = {part.__name__: part for part in (speed, cluster, tune)}
 
 
 def main(parts: Sequence[str] = ()) -> None:
