@@ -26,7 +26,7 @@ PUBLISHED_NMPT = dict(zip(PROTOCOLS, (0.95, 0.95, 0.70, 0.65, 0.57, 0.98, 1.08),
 # The published arc at twice its speed, which halves the time that all this takes.
 PATH = {"path.move_time": 10.0, "path.speed": 0.2, "path.rest_time": 1.0}
 CYCLE = 22.0  # s
-LOSS_AT = 35.0  # s; on the way down, where a resisting hand presses on top of the sphere
+LOSS_AT = 43.0  # s; on the way down and past the upright, where a forearm that lets go falls
 
 
 @dataclass(frozen=True)
