@@ -63,8 +63,8 @@ def synthetic_rows() -> Iterator[Row]:
         yield Row(
             f"{title}: MS-LSTM Dueling, deg", f"{ours:.3f}", reference, ours < min(errors.values())
         )
-        reference = "lower still" + "; published 0.90" * slow
-        yield Row(f"{title}: fine-tuned, deg", f"{tuned:.3f}", reference, tuned < ours)
+        reference = "at least 1 % lower" + "; published 0.90" * slow
+        yield Row(f"{title}: fine-tuned, deg", f"{tuned:.3f}", reference, tuned < 0.99 * ours)
         for method, value in errors.items():
             reference = f"published {_PUBLISHED[method]}" if slow and method in _PUBLISHED else ""
             yield Row(f"{title}: {method}, deg", f"{value:.3f}", reference)
@@ -107,21 +107,20 @@ def real_rows(folder: Path) -> Iterator[Row]:
         for fold in range(_FOLDS):
             tests = [e for e in examples if e.person in people[fold::_FOLDS]]
             rest = [e for e in examples if e.person not in people[fold::_FOLDS]]
-            outcomes += score(fit_model(model, rest), tests).outcomes["ms-lstm"]
-            rows, changes = autoregression_rows(tests)
-            misses.append(Ridge(1e-3).fit(*autoregression_rows(rest)).predict(rows) - changes)
-        assert sum(len(o.times) for o in outcomes) == sum(map(len, misses)), "not the same samples"
+            regression = Ridge(1e-3).fit(*autoregression_rows(rest))
+            for outcome in score(fit_model(model, rest), tests).outcomes["ms-lstm"]:
+                rows, changes = autoregression_rows([outcome.example])
+                same = np.rint(20 * outcome.times).astype(int) - WARM_UP
+                misses.append(regression.predict(rows[same]) - changes[same])
+                outcomes.append(outcome)
         ours, ridge = error(outcomes), np.abs(np.concatenate(misses)).mean()
         reference = f"ridge autoregression {ridge:.3f} (expected about {known})"
         what = f"Daily activities, {noise:g} deg of noise, deg"
         yield Row(what, f"{ours:.3f}", reference, ours <= ridge, "real")
 
 
-def main() -> None:
-    """Measure and publish."""
-    rows = list(synthetic_rows())
-    if (data := data_folder()) is not None:
-        rows += real_rows(data / "adl-arm-angles")
+def publish_synthetic() -> None:
+    """Publish the figures on synthetic people."""
     publish(
         "exo_prediction",
         "Exoskeleton: predicting the arm 200 ms ahead",
@@ -129,10 +128,28 @@ def main() -> None:
         "model is tried on five synthetic people whom it has not seen, 75 s each of the thesis's "
         "tasks and of everyday movement, and is fine-tuned on 4.5 other minutes of each. Unlike "
         "the thesis's, our baselines learn the change of the angles, with the same loss as the "
-        "model; that makes them far stronger. The daily activities are motion capture of twelve "
-        "people (Huang 2021), angles alone at 20 Hz, a third of the people held out in turn.",
-        rows,
+        "model; that makes them far stronger.",
+        list(synthetic_rows()),
     )
+
+
+def publish_real(data: Path) -> None:
+    """Publish the figures on real recordings."""
+    publish(
+        "exo_prediction.real",
+        "Exoskeleton: predicting real arms 200 ms ahead",
+        "Motion capture of twelve people's daily activities (Huang 2021): four angles at 20 Hz, "
+        "and no EMG. A third of the people are held out in turn. Ridge autoregression reads the "
+        "last five differences of all four angles, and is scored on the same samples.",
+        list(real_rows(data / "adl-arm-angles")),
+    )
+
+
+def main() -> None:
+    """Measure and publish."""
+    publish_synthetic()
+    if (data := data_folder()) is not None:
+        publish_real(data)
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ _SETTLE_TIME = 0.3  # s before the sensors are read for their offset
 _RIPPLE_TIME = 0.5  # s
 _GUARD = 0.5  # of the push's mean ripple and of its offset at rest, by which the threshold rises
 _MOST_TARE = 3.0  # N m
+_TONE_SPREAD = 0.4
 _TOP_SPEED = 0.5  # of a joint's
 _MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just outside it
 _SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
@@ -144,7 +145,9 @@ class ActiveController(ArmSensing):
         held = min(max(float(read @ load / (load @ load + 1e-9)), 0.0), 1.0)
         self._tare = ((read - held * load) * max(0.0, 1 - 2 * held)).clip(-_MOST_TARE, _MOST_TARE)
         self._effort, self._began = read - self._tare + (1 - held) * load, time
-        self._state[_TONE] = np.abs(self._tare) / self._shares
+        # Tone at one joint warns of tone at the others, in poses that stretch their muscles.
+        tone = np.abs(self._tare) / self._shares
+        self._state[_TONE] = np.maximum(tone, _TONE_SPREAD * tone.max())
 
     def _renew(self, observation: Observation) -> None:
         """Update what changes slowly: the geometry, the relaxed arm's load and the prediction."""
