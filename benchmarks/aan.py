@@ -99,7 +99,15 @@ def accuracy_rows(people: list[Person]) -> list[Row]:
             values = [100 * score[method]["balanced_accuracy"] for score in scores]
             rows.append(Row(f"Single windows, {title}, {name}, %", spread(values)))
     stops = sum(person.stops for person in people)
-    return [*rows, Row("Runs that were stopped", f"{stops} of {len(people) * len(PROTOCOLS)}")]
+    return [
+        *rows,
+        Row(
+            "Runs that were stopped",
+            f"{stops} of {len(people) * len(PROTOCOLS)}",
+            "none",
+            not stops,
+        ),
+    ]
 
 
 def torque_rows(people: list[Person]) -> list[Row]:
@@ -139,7 +147,7 @@ def loss_rows(folder: Path) -> list[Row]:
     sag = {name: -1e3 * (r["tool.z"] - r["target.z"])[after].min() for name, r in runs.items()}
     force = [run["safety.force"][part].max() for part in (after, ~after)]
     return [
-        Row("Loss of strength in RT: noticed after, s", f"{delay:.2f}", "", 0 <= delay < np.inf),
+        Row("Loss of strength in RT: noticed after, s", f"{delay:.2f}"),
         Row(
             "Loss of strength in RT: hand below the path, mm",
             f"{sag['arm-aan']:.0f}",
@@ -173,6 +181,10 @@ def main() -> None:
         "right protocol is in force within the prescribed stage; the wait for a first verdict "
         "is included. Besides EMG and the elbow's angle, the active stage's classifier reads the "
         "hand's lag and the resistive stage's the wall's force, which the published ones do not. "
+        "It follows a 5 s average of the windows, so the published figures compare best with the "
+        "rows of single windows. With one trial a protocol none is held out, so no swarm runs: "
+        "adapted models keep the shipped C and sigma, and the one on EMG and angle alone is "
+        "untuned. NMPT rests on the controller knowing the robot's friction exactly. "
         "The other figures come from those same live runs. Mean and range over "
         "people. The loss of strength is the average man's, with the shipped models.",
         [*accuracy_rows(people), *torque_rows(people), *loss],

@@ -111,8 +111,9 @@ class AssistAsNeeded(RegionController):
             radius, alarmed = settings.radius or self.task.radius(observation.time), False
         else:
             self._judge(ability, observation)
-            radius = settings.radius or settings.radii[ability.protocol]
-            alarmed = ability.caution > Caution.UNSURE
+            radius, alarmed = settings.radii[ability.protocol], ability.caution > Caution.UNSURE
+            if settings.radius:
+                radius = min(radius, settings.radius) if alarmed else settings.radius
         if alarmed and self._radius is not None and self._radius > radius:
             # Empty space can be given up at once: the wall then moves, but pushes on nothing.
             tool = self.task.model.at(observation.position).position

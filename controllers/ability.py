@@ -66,6 +66,7 @@ class Ability:
     ) -> None:
         """Take the model's classes and step (s), each protocol's radius (m) and the first stage."""
         self._classes, self._step, self._settings = classes, step, settings
+        self._radii = radii
         self._largest_first = np.argsort([-radii[name] for name in classes])
         self._safest = min(radii, key=radii.__getitem__)
         stages = np.array([STAGE_OF[name] for name in classes])
@@ -93,13 +94,15 @@ class Ability:
         if not result[-1]:
             return self.alarm(Caution.NO_EMG)
         self._wait -= self._step
-        if not underway:
-            return self.rest()
         stage = prescribed if settings.stage == "prescribed" else settings.stage
         if stage != self._stage:
-            self._stage = stage
+            # Also at rest, when a therapist would change it: the old radius may be far too wide.
+            self._stage, self.caution = stage, max(self.caution, Caution.UNSURE)
+            self.protocol = min((self.protocol, *STAGES[stage]), key=self._radii.__getitem__)
             self._forget()
             self.rest()
+        if not underway:
+            return self.rest()
         if self._collapsed(result[-2]):
             return self.alarm(Caution.STRENGTH_LOST)
         # A plain mean at first, so that the first window does not weigh for a whole memory.

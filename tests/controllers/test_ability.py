@@ -46,6 +46,13 @@ def test_the_prescribed_stage_caps_the_choice_and_a_limp_arm_overrules_it():
     assert feed(judge(), 3, {"PT": 0.9, "AT+": 0.1})[0] == "PT"
 
 
+@pytest.mark.parametrize("underway", [True, False])
+def test_a_gentler_stage_narrows_the_region_at_once(underway):
+    ability = judge()
+    assert feed(ability, 3, {"AT+": 1})[0] == "AT+"
+    assert feed(ability, 0.1, {"AT+": 1}, "passive", underway)[0] == "PT"
+
+
 def test_a_stage_that_the_model_never_saw_stays_protective():
     ability = Ability(("AT", "RT"), RADII, 0.1, "passive", Judging())
     for stage, expected in (("passive", "PT"), ("resistive", "RT")):

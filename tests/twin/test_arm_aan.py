@@ -92,6 +92,15 @@ def test_emg_and_not_the_prescription_sizes_the_region(tmp_path):
     assert twin.run("arm-aan", settings, out=tmp_path)["region.radius"][-1] <= 0.04
 
 
+def test_an_alarm_overrules_a_fixed_radius_and_a_spasm_then_meets_the_cap(tmp_path):
+    off = {"kind": "electrode_off", "target": "emg.biceps", "at": 1}
+    spasm = {"time": 3, "kind": "spasm", "level": 0.3, "duration": 1}
+    settings = {"controller.radius": 0.08, "faults": [off], "patient.events": [spasm]}
+    run = twin.run("arm-aan", settings | {"duration": 4.5}, out=tmp_path)
+    assert (at(run, "region.radius", 0.9), at(run, "region.radius", 2.9)) == (0.08, 0.02)
+    assert 30 < run["wall.force"].max() <= 60
+
+
 def test_a_sudden_loss_of_strength_is_caught(tmp_path):
     path = {"path.move_time": 5, "path.rest_time": 1, "path.speed": 0.15, "duration": 11}
     loss = {"patient.protocol": "RT", "patient.events": [{"time": 8.5, "kind": "strength_loss"}]}

@@ -45,8 +45,8 @@ def train(
         model = load_model(base, kind)
         inherited = model.settings.model_dump(exclude=set(model.settings.about_the_data))
         changed = draft(kind, inherited | dict(settings or {})).settings
-        for key in ("inputs", "targets", "horizon", *find_kind(kind).fixed):
-            if getattr(changed, key) != getattr(model.settings, key):
+        for key in ("inputs", "targets", "horizon", "preset", *find_kind(kind).fixed):
+            if getattr(changed, key, None) != getattr(model.settings, key, None):
                 raise InputError(f"{key} cannot change in an adapted model; drop it, or --from")
         model = replace(model, settings=changed)
     trials = read_trials(manifest, kind)

@@ -52,7 +52,7 @@ class ArmCalibration(Calibration):
     shipped: ClassVar[Mapping[str, Recipe]] = {
         "arm-protocol": Recipe(
             "pso-svm",
-            "The protocol, PT to RT, from biceps, triceps and elbow angle",
+            "The protocol, PT to RT, from EMG, elbow angle, the hand's lag and the wall's force",
             people=6,
             seed=701,
             collect=_GENERAL,
