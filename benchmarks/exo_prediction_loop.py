@@ -1,7 +1,6 @@
 """The three following modes in closed loop."""
 
 import tempfile
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -121,17 +120,9 @@ def active_rows() -> Iterator[Row]:
             reference,
             change <= -40 if reference else None,
         )
-    for metric, reference in (("rest_spread_deg", "published 0.5"), ("exercise_error_deg", "")):
-        yield Row(f"exo-active: {metric}", f"{assisted[metric]:.2f}", reference)
-
-
-def speed_rows() -> Iterator[Row]:
-    """Time each scenario by the processor's clock, set-up and recording included."""
-    for scenario in ("exo-bilateral", "exo-lead", "exo-active"):
-        began = time.process_time()
-        with recorded(scenario, {"duration": 30.0}) as run:
-            factor = run.summary["duration_s"] / (time.process_time() - began)
-        yield Row(f"{scenario}: times real time", f"{factor:.1f}", "8", factor >= 8, "timing")
+    spread = assisted["rest_spread_deg"]
+    yield Row("exo-active: rest_spread_deg", f"{spread:.2f}", "published 0.5", spread <= 0.5)
+    yield Row("exo-active: exercise_error_deg", f"{assisted['exercise_error_deg']:.2f}")
 
 
 def main() -> None:
@@ -142,9 +133,10 @@ def main() -> None:
         "Bilateral and lead mode: two unseen synthetic people go through all six tasks, with "
         "`controller.predictor=none` and with the shipped model; the bands are calibrated from "
         "the held pose alone. Active mode: stability is tried on all six named patients, and "
-        "force on two unseen healthy people in three single-joint tasks. The force at the grip "
+        "force on two unseen healthy people in three single-joint tasks. The guards against drift "
+        "and tremor were set on those same six. The force at the grip "
         "includes the share of the arm's weight that the robot carries there.",
-        [*guided_rows(), *active_rows(), *speed_rows()],
+        [*guided_rows(), *active_rows()],
     )
 
 

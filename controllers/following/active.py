@@ -25,6 +25,7 @@ _SETTLE_TIME = 0.3  # s before the sensors are read for their offset
 _RIPPLE_TIME = 0.5  # s
 _GUARD = 0.5  # of the push's mean ripple and of its offset at rest, by which the threshold rises
 _MOST_TARE = 3.0  # N m
+_LIGHTEST = 0.5  # the most of its tabled weight that an arm may lack
 _TONE_SPREAD = 0.4
 _TOP_SPEED = 0.5  # of a joint's
 _MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just outside it
@@ -89,7 +90,7 @@ class ActiveController(ArmSensing):
         self._springy = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
         self._maps: list[Array] = []
         self._renewed, self._began = -math.inf, math.inf
-        self._resumed, self._count = False, 1
+        self._resumed, self._count, self._light = False, 1, 0.0
         self._advance(task.start)  # compiles it
 
     def step(self, observation: Observation) -> Command:
@@ -116,10 +117,10 @@ class ActiveController(ArmSensing):
         else:
             left = max(0.0, 1 - (time - self._began) / _TAKE_OVER_TIME)
             self._push = torque - self._tare
-            if left:
-                # Letting go of that effort is no push: the arm must not drop.
-                effort = left * self._effort
-                self._push -= self._push.clip(np.minimum(effort, 0), np.maximum(effort, 0))
+            # Letting go of that effort is no push: the arm must not drop. Nor is being light.
+            effort, light = left * self._effort, self._light * self._load
+            lowest, highest = np.minimum(effort, light), np.maximum(effort, light)
+            self._push -= self._push.clip(np.minimum(lowest, 0), np.maximum(highest, 0))
             self._advance(position)
         self._resumed = False
         command = self.task.start.copy()
@@ -143,6 +144,8 @@ class ActiveController(ArmSensing):
         """
         read, load = self._tare, self._load
         held = min(max(float(read @ load / (load @ load + 1e-9)), 0.0), 1.0)
+        # A wasted arm that rests reads like a whole one that is partly held up.
+        self._light = held if held < _LIGHTEST else 0.0
         self._tare = ((read - held * load) * max(0.0, 1 - 2 * held)).clip(-_MOST_TARE, _MOST_TARE)
         self._effort, self._began = read - self._tare + (1 - held) * load, time
         # Tone at one joint warns of tone at the others, in poses that stretch their muscles.

@@ -74,8 +74,9 @@ class FollowController(ArmSensing):
         start = self.task.start_pose[:4]
         angles = start + self.settings.scale * (angles - start)
         if "horizontal_abduction" in self.task.arm.names:
-            # A hanging arm has no plane of elevation: that joint would swing from end to end.
+            # Hanging or overhead, an arm has no plane of elevation: that joint would swing wildly.
             angles[0] = max(angles[0], min(_LEAST_FLEXION, start[0]))
+            angles[0] = min(angles[0], max(math.pi - _LEAST_FLEXION, start[0]))
         target = self.joints(angles)
         if self._gap is None:
             self._gap, self._joined = self._command - target, time

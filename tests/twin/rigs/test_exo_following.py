@@ -100,6 +100,24 @@ def test_in_active_mode_a_resting_arm_does_not_drift(run, patient):
     assert np.ptp(joints(result), axis=0).max() < 1
 
 
+@pytest.mark.parametrize("mass", [0.65, 0.8, 1.25])
+def test_active_mode_does_not_move_a_limp_arm_of_another_weight(run, mass):
+    limp = {"patient": "flaccid", "patient.protocol": "PT", "patient.limb_mass_scale": mass}
+    result = run("exo-active", limp | {"duration": 8})
+    assert result.summary["status"] == "completed"
+    assert np.ptp(joints(result), axis=0).max() < 1
+
+
+def test_an_arm_raised_past_the_vertical_does_not_make_the_shoulder_swing():
+    law = build_controller(build_rig(load_scenario("exo-lead", {"controller.predictor": "none"})))
+    law._aim(law.task.start_pose[:4], 0.0)
+    targets = []
+    for flexion in (172, 183):
+        law._aim(np.radians([flexion, 3, 0, 5]), 10.0)
+        targets.append(law._to)
+    assert targets[1] == pytest.approx(targets[0], abs=0.01)
+
+
 def test_in_active_mode_the_robot_moves_with_the_arm_and_stops_with_it(run):
     events = [{"time": 3.0, "kind": "strength_loss"}]
     position = joints(run("exo-active", {"patient.events": events, "duration": 7}))

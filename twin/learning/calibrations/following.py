@@ -29,6 +29,9 @@ _EXERCISES: Mapping[str, Mapping[str, object]] = {
     "slow": _FREE,
     "brisk": _FREE | {"exercise.move_time": 1.6, "exercise.rest_time": 0.6},
 }
+# The robot stands still beside a free arm, and gives way to one that is strapped into it.
+_STILL = {"controller.type": "exo-follow", "controller.scale": 0.0}
+_GIVING = {"controller.type": "exo-active"}
 
 
 class FollowingCalibration(Calibration):
@@ -66,9 +69,8 @@ class FollowingCalibration(Calibration):
         for n in range(self.settings.trials):
             movement = self.settings.movements[n % len(self.settings.movements)]
             changes = {
-                "controller.type": "exo-follow",
+                **(_GIVING if strapped else _STILL),
                 "controller.predictor": "none",
-                "controller.scale": 0.0,
                 "controller.bands": bands.model_dump(exclude_none=True),
                 "duration": self.settings.duration,
                 "seed": base.seed + n,
