@@ -1,5 +1,7 @@
 """Time for the hardware loop: the real clock, an emulator's lock-step clock, and the pacing."""
 
+import os
+import select
 import socket
 import struct
 import time
@@ -12,6 +14,18 @@ from robots import DeviceError
 
 _EPSILON = 1e-9
 
+# An idle core can take milliseconds to wake, above all in a virtual machine, so the end of a wait
+# is spent awake. Not at real-time priority: the kernel would throttle a thread that never sleeps.
+_ORDINARY = hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_OTHER
+_AWAKE = 0.02 if _ORDINARY else 0.0  # s
+
+
+def _give_way() -> None:
+    """Let other threads run, without letting the core go idle."""
+    if _AWAKE:
+        select.select([], [], [], 0)  # lets go of the interpreter
+        os.sched_yield()
+
 
 class Clock:
     """The monotonic clock. Drivers take all time from here, so that lock-step works for them."""
@@ -22,7 +36,10 @@ class Clock:
 
     def sleep_until(self, moment: float) -> None:
         """Return at `moment`, or at once if it has passed."""
-        time.sleep(max(0.0, moment - self.now()))
+        if (left := moment - self.now()) > _AWAKE:
+            time.sleep(left - _AWAKE)
+        while self.now() < moment:
+            _give_way()
 
     def wait(self, poll: Callable[[float], bool], until: float) -> bool:
         """Wait for a device's answer, and say whether it came by `until`.
@@ -33,10 +50,11 @@ class Clock:
         """
         while True:
             left = until - self.now()
-            if poll(max(0.0, left)):
+            if poll(max(0.0, left - _AWAKE)):
                 return True
             if left <= 0:
                 return False
+            _give_way()
 
     def close(self) -> None:
         """Let go of what the clock holds."""

@@ -1,5 +1,6 @@
 """Running an emulated rig for a host in another process: in real time, or in lock-step."""
 
+import os
 import select
 import socket
 import struct
@@ -20,7 +21,11 @@ def serve_real_time(rig: Rig, trial_over: Callable[[], None], stop: Callable[[],
     origin = time.perf_counter() - rig.time
     while not stop():
         wait = rig.time + TICK - (time.perf_counter() - origin)
-        ready = select.select(rig.descriptors(), [], [], max(0.0, wait))[0]
+        in_use = rig.time < rig.heard + QUIET_TIME
+        ready = select.select(rig.descriptors(), [], [], 0 if in_use else max(0.0, wait))[0]
+        if in_use and wait > 0 and not ready:
+            os.sched_yield()  # and no sleep: an idle core can take milliseconds to wake
+            continue
         now = time.perf_counter() - origin
         # Time that we were kept from running is lost. Catching up would keep the host waiting
         # still longer, and trip the watchdogs while its heartbeats lie unread.
