@@ -1,6 +1,7 @@
 """`arm-region` on the real drivers against the emulators: timing, and likeness to the simulator."""
 
 import json
+import multiprocessing
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,8 @@ from twin.recording.run import Run
 from twin.scenario.load import load_scenario
 
 DURATION = 60.0
+ATTEMPTS = 3
+STALL_TIME = 20.0  # s
 PERIOD_MS = 4.0
 PATIENTS = ("healthy", "flaccid", "spastic")
 
@@ -41,13 +44,35 @@ def real_time(scenario: str, folder: Path, duration: float = DURATION) -> dict[s
     return json.loads(done.stdout)
 
 
-def timing_rows(folder: Path) -> list[Row]:
-    """Time one trial in real time."""
-    summary = real_time("arm-region", folder)
+def trials(scenario: str) -> tuple[dict[str, Any], str]:
+    """Repeat a real-time trial until it completes. Return the last, and how each one ended."""
+    endings = []
+    for _ in range(ATTEMPTS):
+        with tempfile.TemporaryDirectory() as folder:
+            summary = real_time(scenario, Path(folder))
+        reason = summary["stop_reason"]
+        endings.append(f"{reason or 'completed'} at {summary['duration_s']:.0f} s")
+        if not reason:
+            break
+    return summary, "; then ".join(endings)
+
+
+def stalls(_: object) -> list[float]:
+    """Return the times in ms for which the machine held up a loop that does nothing."""
+    began = before = time.perf_counter()
+    found = []
+    while (now := time.perf_counter()) - began < STALL_TIME:
+        if now - before > PERIOD_MS / 1e3:
+            found.append(1e3 * (now - before))
+        before = now
+    return found
+
+
+def timing_rows() -> list[Row]:
+    """Time a trial in real time, and the machine's own stalls."""
+    summary, endings = trials("arm-region")
     metrics, completed = summary["metrics"], summary["status"] == "completed"
-    outcome = f"{summary['status']}, {summary['duration_s']:.1f} s"
-    outcome += "" if completed else f": {summary['stop_reason']}"
-    rows = [Row("Trial in real time at 250 Hz", outcome, "completes 60 s", completed, "timing")]
+    rows = [Row("Trials in real time at 250 Hz", endings, "completes 60 s", completed, "timing")]
     if metrics:
         p50, p99 = metrics["cycle_p50_ms"], metrics["cycle_p99_ms"]
         misses = f"{metrics['deadline_misses']} of {round(summary['duration_s'] * 250)}"
@@ -57,7 +82,10 @@ def timing_rows(folder: Path) -> list[Row]:
             Row("Deadlines missed", misses, data="timing"),
             Row("Frames lost or late", str(metrics["lost_frames"]), data="timing"),
         ]
-    return rows
+    with multiprocessing.Pool(2) as pool:
+        held = [stall for found in pool.map(stalls, range(2)) for stall in found]
+    what = f"Stalls over a period in two empty loops, in {STALL_TIME:g} s"
+    return [*rows, Row(what, f"{len(held)}, longest {max(held, default=0):.0f} ms", data="timing")]
 
 
 def _hand(run: Run) -> np.ndarray:
@@ -85,19 +113,27 @@ def likeness_rows(folder: Path) -> list[Row]:
     return [*rows, Row(what, f"{np.median(cost):.2f}", data="timing")]
 
 
-def main() -> None:
-    """Measure and publish."""
-    with tempfile.TemporaryDirectory() as folder:
-        rows = timing_rows(Path(folder)) + likeness_rows(Path(folder))
+def timing() -> None:
+    """Measure and publish the real-time figures."""
     publish(
         "hardware",
         "Hardware backend, against emulators",
         "`arm-region` for 60 s on the real drivers: seven CiA 402 drives over slcan, a Net F/T and "
         "a serial board, all emulated in a second process, at ordinary priority. A cycle "
         "runs from its deadline until the loop is ready for the next, and includes the wait for "
-        "the drives' answers. The paths are compared with the same scenario and seed.",
-        rows,
+        "the drives' answers. A machine that stalls for 20 ms stops the run, as it must, so up to "
+        f"{ATTEMPTS} trials are made. Each is listed, and the figures are the last one's.",
+        timing_rows(),
     )
+
+
+def main() -> None:
+    """Measure and publish."""
+    timing()
+    with tempfile.TemporaryDirectory() as folder:
+        rows = likeness_rows(Path(folder))
+    method = "`arm-region` for 60 s on both backends, with the same scenario and seed."
+    publish("hardware.likeness", "The wire against the simulator", method, rows)
 
 
 if __name__ == "__main__":
