@@ -1,7 +1,6 @@
 """Running a scenario from Python."""
 
 from collections.abc import Callable, Mapping
-from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +9,7 @@ from human_models import Patient
 from robots import Cause, InputError
 from twin.hardware.backend import choose_backend
 from twin.loop.runner import execute
+from twin.outputs import fresh, refuse_existing
 from twin.recording.run import Run
 from twin.scenario.load import load_scenario
 
@@ -66,17 +66,13 @@ def write_report(*runs: Run | str | Path, out: str | Path | None = None) -> Path
     opened = [item if isinstance(item, Run) else Run(item) for item in runs]
     if not opened:
         raise InputError("there is nothing to report; name at least one run")
-    path = Path(out) if out else None
-    if path is not None:
-        if path.exists():
-            raise InputError(f"{path} exists; choose another --out")
-        path.parent.mkdir(parents=True, exist_ok=True)
-    elif len(opened) > 1:
-        names = ("comparison.html" if n == 1 else f"comparison-{n}.html" for n in count(1))
-        paths = (opened[0].folder.resolve().parent / name for name in names)
-        path = next(candidate for candidate in paths if not candidate.exists())
+    write = report_runs
     if all(item.header.get("kind") == "import" for item in opened):
         from twin.analysis.imported_page import report_imports
 
-        return report_imports(opened, path)
-    return report_runs(opened, path)
+        write = report_imports
+    if not out and len(opened) == 1:
+        return write(opened, None)
+    refuse_existing(Path(out) if out else None)
+    with fresh(Path(out or opened[0].folder.resolve().parent / "comparison.html")) as path:
+        return write(opened, path)

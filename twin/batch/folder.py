@@ -4,13 +4,13 @@ import hashlib
 import json
 import math
 from dataclasses import asdict
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from robots.errors import InputError
 from robots.settings import check_format
 from twin.batch.job import Outcome
+from twin.outputs import RUNS, fresh, safe_name
 from twin.recording.run import new_folder, to_json, write_json
 
 FORMAT = 1
@@ -29,8 +29,7 @@ def open_folder(out: Path | None, kind: str, name: str, plan: Any, resume: bool)
         resume: Take a folder of the same kind even if its plan differs.
     """
     digest = hashlib.sha256(to_json(plan).encode()).hexdigest()
-    safe = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60]
-    folder = out or Path("runs") / f"{kind}-{safe}-{digest[:8]}"
+    folder = out or RUNS / f"{kind}-{safe_name(name)}-{digest[:8]}"
     header = {"format": FORMAT, "kind": kind, "digest": digest}
     if (folder / PLAN).is_file():
         stored = _read_plan(folder)
@@ -56,12 +55,12 @@ def remember(folder: Path, key: str, value: int) -> int:
 
 
 def put(path: Path, content: bytes | None) -> None:
-    """Write a result, or withdraw it. A different one already there is kept as `NAME.old-N`."""
+    """Write a result, or withdraw it. A different one already there is kept as `NAME.old`."""
     if path.exists():
         if path.read_bytes() == content:
             return
-        names = (path.with_stem(f"{path.stem}.old-{n}") for n in count(1))
-        path.rename(next(name for name in names if not name.exists()))
+        with fresh(path.with_stem(f"{path.stem}.old")) as kept:
+            path.replace(kept)
     if content is not None:
         partial = path.with_name(path.name + ".partial")
         partial.write_bytes(content)

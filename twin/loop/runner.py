@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +13,10 @@ from controllers import Controller
 from robots import Cause, Fault, InputError, Robot, TwinError
 from twin.loop.perception import Perception, check_feeds
 from twin.loop.session import Session
+from twin.outputs import output_folder
 from twin.recording.metrics import common_metrics
 from twin.recording.recorder import Recorder, robot_channels
-from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, new_folder, write_json
+from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
 from twin.rigs.rig import Rig, build_rig
 from twin.safety.supervisor import Supervisor
 from twin.scenario.schema import Scenario
@@ -74,10 +74,8 @@ def execute(
     rig = build_rig(scenario)
     rig.check()
     controller = build_controller(rig)
-    folder = out or fresh_folder(scenario.name)
-    if folder.exists():
-        new_folder(folder)  # One that is in use is refused before any device is touched.
-    with connect(rig) as robot:
+    # The folder comes first, so that one in use is refused before any device is touched.
+    with output_folder(out, scenario.name) as folder, connect(rig) as robot:
         truth = robot.plant if isinstance(robot, SimRobot) else None
         backend = "sim" if truth else "hw"
         origin = {"backend": backend, "scenario": scenario.name, "seed": scenario.seed}
@@ -129,14 +127,6 @@ def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
         "realtime_factor": None,
         "metrics": rig.metrics(run) | common_metrics(run) if cycles else {},
     }
-
-
-def fresh_folder(name: str) -> Path:
-    """Return a folder under `runs/` that does not exist yet."""
-    safe = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60].strip("-") or "run"
-    stem = f"{safe}-{datetime.now():%Y%m%d-%H%M%S}"
-    folders = (Path("runs") / (stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return next(folder for folder in folders if not folder.exists())
 
 
 _INTERRUPTED = Fault(Cause.INTERRUPTED, "the run was interrupted")

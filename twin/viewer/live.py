@@ -10,7 +10,6 @@ import threading
 import time
 from collections import deque
 from contextlib import suppress
-from itertools import count
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self
@@ -21,6 +20,7 @@ from robots import InputError, Request, TwinError
 from robots.errors import import_extra
 from robots.interface import Array
 from twin.loop.session import Session
+from twin.outputs import fresh
 from twin.rigs.rig import Rig
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
@@ -153,9 +153,8 @@ class LiveView:
             self._post("note", str(error))
 
     def _save(self) -> Path:
-        names = ("saved.toml" if n == 1 else f"saved-{n}.toml" for n in count(1))
-        path = next(path for name in names if not (path := self._folder / name).exists())
-        path.write_text(to_toml(load_scenario(self._scenario, self._changes)), encoding="utf-8")
+        with fresh(self._folder / "saved.toml") as path:
+            path.write_text(to_toml(load_scenario(self._scenario, self._changes)), encoding="utf-8")
         return path
 
     def _post(self, kind: str, content: Any) -> None:

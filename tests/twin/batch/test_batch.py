@@ -133,7 +133,7 @@ def test_a_result_that_was_edited_is_kept(tmp_path):
     for content in (b"edited", b"fresh", b"fresh"):
         put(tmp_path / "tuned.toml", content)
     kept = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
-    assert kept == {"tuned.toml": b"fresh", "tuned.old-1.toml": b"edited"}
+    assert kept == {"tuned.toml": b"fresh", "tuned.old.toml": b"edited"}
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):

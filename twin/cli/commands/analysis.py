@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import redirect_stdout
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -17,14 +16,6 @@ from twin.cli.shared import (
     print_table,
     progress_bar,
 )
-
-
-def _refuse_existing(*paths: Path) -> None:
-    from robots import InputError
-
-    for path in paths:
-        if path.exists():
-            raise InputError(f"{path} exists; choose another --out")
 
 
 @app.command()
@@ -47,20 +38,18 @@ def replay(
     """
     from twin.analysis import replay as replaying
     from twin.analysis.replay_page import report_replay, verdict
+    from twin.outputs import fresh, refuse_existing
     from twin.recording.run import Run
     from twin.scenario.load import parse_assignments
 
-    _refuse_existing(*([out] if out else []))
+    refuse_existing(out)
     # Whatever a user's controller prints must stay out of the result.
     with redirect_stdout(sys.stderr), progress_bar("Replaying") as progress:
         result = replaying.replay(Run(run), scenario, parse_assignments(settings), progress)
     summary = result.summary()
-    if out is None and not summary["identical"]:
-        pages = (run / ("replay.html" if n == 1 else f"replay-{n}.html") for n in count(1))
-        out = next(page for page in pages if not page.exists())
-    if out:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        out = report_replay(result, out).resolve()
+    if out or not summary["identical"]:
+        with fresh(out or run / "replay.html") as path:
+            out = report_replay(result, path).resolve()
     if as_json:
         print_json({**summary, "report": out})
     else:
@@ -91,12 +80,13 @@ def identify(
     """Fit friction, inertia, load, delay and the limb to runs, for a scenario to extend."""
     from robots import InputError
     from twin.analysis.identify import fitting, page
+    from twin.outputs import refuse_existing
     from twin.recording.run import Run
 
     if out.suffix.casefold() != ".toml":
         raise InputError(f"--out {out} is to hold settings; give it the ending .toml")
     report = out.with_suffix(".html")
-    _refuse_existing(out, report)
+    refuse_existing(out, report)
     with progress_bar("Fitting") as progress:
         result = fitting.identify([*map(Run, runs)], [*map(Run, check or ())], progress)
     out.parent.mkdir(parents=True, exist_ok=True)

@@ -128,17 +128,15 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Score a model beside its baselines, and write a report."""
-    from robots import InputError
     from twin.learning.evaluate import evaluate as score
     from twin.learning.report import report_evaluation
-    from twin.loop.runner import fresh_folder
+    from twin.outputs import fresh, output_folder, refuse_existing
 
-    if out is not None and out.exists():
-        raise InputError(f"{out} exists; choose another --out")
+    refuse_existing(out)
     with redirect_stdout(sys.stderr), progress_bar("Evaluating") as progress:
         result = score(model, data, progress)
-    path = out or fresh_folder(f"evaluation-{result.model.kind}") / "report.html"
-    page = report_evaluation(result, str(data), path).resolve()
+    with fresh(out) if out else output_folder(None, f"evaluation-{result.model.kind}") as place:
+        page = report_evaluation(result, str(data), out or place / "report.html").resolve()
     if as_json:
         about = {"kind": result.model.kind, "warnings": result.warnings, "report": page}
         if result.model.classes:
