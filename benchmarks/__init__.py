@@ -1,1 +1,1 @@
-"""Measurements beside their references. Run one as `python -m benchmarks.NAME`."""
+"""Measurements beside their references. Run some as `python -m benchmarks NAME...`."""

@@ -1,81 +1,92 @@
 """Run the benchmarks (all, or those named) and write docs/results.md from their results."""
 
 import argparse
-import json
-import pkgutil
-import shutil
+import os
 import subprocess
 import sys
+import time
+from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.common import OUT, verdict
+from benchmarks import store
+from benchmarks.page import write_page
+from robots.errors import suggest
 
-HERE = Path(__file__).parent
-DOCS = HERE.parent / "docs"
-ORDER = ("speed", "region", "aan", "exo", "ankle", "patient", "tuning", "hardware")
+ROOT = Path(__file__).resolve().parents[1]
 
-INTRODUCTION = """\
-# Results
+BENCHMARKS = (
+    "speed",
+    "arm.region",
+    "arm.aan",
+    "arm.aan_real",
+    "arm.aan_timing",
+    "exo.angles",
+    "exo.prediction",
+    "exo.following",
+    "exo.intensity",
+    "exo.mirror",
+    "ankle.control",
+    "ankle.recognition",
+    "patient.impairments",
+    "patient.loop",
+    "patient.muscles",
+    "patient.signals",
+    "tuning",
+    "hardware",
+    "recordings.identify",
+    "recordings.importing",
+)
+"""Their modules, in the order of the page."""
 
-`make bench` measures every figure here and writes this page. *Synthetic* figures come from
-simulated patients: they show that the software works, not that it works on people. *Real* figures
-come from recordings of people, which `TWIN_DATA` must point to. Published figures are from the
-papers cited on each therapy's page, and were measured on other people and devices.
-"""
-
-
-def modules():
-    names = [module.name for module in pkgutil.iter_modules([str(HERE)])]
-    return [n for n in names if n != "__main__" and "\ndef main(" in (HERE / f"{n}.py").read_text()]
-
-
-def rank(name):
-    return next((i for i, start in enumerate(ORDER) if name.startswith(start)), len(ORDER)), name
-
-
-def section(name, result):
-    lines = [f"## {result['title']}", "", result["method"], ""]
-    lines += [f"`python -m benchmarks.{name.partition('.')[0]}`", ""]
-    lines += ["| Figure | Ours | Reference | Outcome | Data |", "|---|---|---|---|---|"]
-    for row in result["rows"]:
-        outcome = "**missed**" if row["met"] is False else verdict(row["met"])
-        cells = [row["what"], row["ours"], row["reference"], outcome, row["data"]]
-        lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-    for picture in result["pictures"]:
-        shutil.copy(OUT / picture, DOCS / "images" / "results" / picture)
-        lines += ["", f"![{result['title']}](images/results/{picture})"]
-    return "\n".join(lines) + "\n"
+_LAST = ("tuning", "hardware", "arm.aan_timing")  # like speed, these need an idle machine
 
 
-def write_page():
-    results = {path.stem: json.loads(path.read_text()) for path in OUT.glob("*.json")}
-    absent = set(modules()) - {name.partition(".")[0] for name in results}
-    if absent:
-        print(f"The results page is left as it is: no results yet from {', '.join(sorted(absent))}")
-        return
-    shutil.rmtree(DOCS / "images" / "results", ignore_errors=True)
-    (DOCS / "images" / "results").mkdir(parents=True)
-    names = sorted(results, key=rank)
-    machines = "; ".join(sorted({result["machine"] for result in results.values()}))
-    misses = [
-        f"- {results[name]['title']}: {row['what']}\n"
-        for name in names
-        for row in results[name]["rows"]
-        if row["met"] is False
-    ]
-    parts = [INTRODUCTION, f"Hardware: {machines}.\n"]
-    if misses:
-        parts.append("These figures miss their bar:\n\n" + "".join(misses))
-    parts += [section(name, results[name]) for name in names]
-    (DOCS / "results.md").write_text("\n".join(parts), encoding="utf-8")
-    print(f"Wrote {DOCS / 'results.md'}")
+def choose(names: Sequence[str]) -> list[str]:
+    """Return what to run, in order. `exo.mirror` answers to that, to `exo` and to `mirror`."""
+    order = [name for name in BENCHMARKS if name not in _LAST] + list(_LAST)
+    answers = {benchmark: (benchmark, *benchmark.split(".")) for benchmark in order}
+    known = [name for group in answers.values() for name in group]
+    for name in names:
+        if name not in known:
+            sys.exit(f"no benchmark '{name}'; {suggest(name, known)}")
+    return [b for b in order if not names or set(names) & set(answers[b])]
+
+
+def run(benchmark: str) -> tuple[bool, float]:
+    """Run one in a process of its own. Return whether it reached its end, and its time in s."""
+    print(f"\n=== {benchmark}", flush=True)
+    store.set_aside(benchmark)
+    # The commands that it starts in other folders must measure this copy, not an installed one.
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    command, began = [sys.executable, "-m", f"benchmarks.{benchmark}"], time.perf_counter()
+    code = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, check=False).returncode
+    seconds = time.perf_counter() - began
+    if code:
+        store.mark(benchmark, "failed")
+    print(f"=== {benchmark}: {f'FAILED ({code})' if code else 'done'}, {seconds:.0f} s", flush=True)
+    return not code, seconds
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Return the exit code: 1 if a benchmark failed. A figure that misses its bar is no failure."""
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"{', '.join(BENCHMARKS)}; or half of a name")
+    parser.add_argument("--page-only", action="store_true", help="use the stored results")
+    options = parser.parse_args(arguments)
+    chosen = [] if options.page_only else choose(options.names)
+    if data := os.environ.get("TWIN_DATA"):
+        if not Path(data).is_dir():
+            parser.error(f"TWIN_DATA = {data} is no folder; correct it, or unset it")
+    elif chosen:
+        print("TWIN_DATA is not set: figures on real recordings will be marked as not measured.")
+    ended = {benchmark: run(benchmark) for benchmark in chosen}
+    print()
+    for benchmark, (finished, seconds) in ended.items():
+        note = "without TWIN_DATA" if store.marked(benchmark, "skipped") else ""
+        print(f"{benchmark:22}{seconds:6.0f} s  {note if finished else 'FAILED'}".rstrip())
+    print(write_page(BENCHMARKS, ROOT / "docs"))
+    return int(not all(finished for finished, _ in ended.values()))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=", ".join(modules()))
-    parser.add_argument("--page-only", action="store_true", help="use the stored results")
-    options = parser.parse_args()
-    for name in [] if options.page_only else options.names or sorted(modules(), key=rank):
-        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], cwd=HERE.parent, check=True)
-    write_page()
+    sys.exit(main())

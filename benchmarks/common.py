@@ -1,16 +1,20 @@
 """What every benchmark shares: where data and output lie, and how a result is stated."""
 
-import json
 import os
 import platform
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from benchmarks import store
 from twin.cli.shared import print_table
 
-OUT = Path(__file__).parent / "out"
+TWIN = (sys.executable, "-m", "twin")
+"""The command, in a process of its own."""
+
+_OUTCOMES = {True: "met", False: "MISSED", None: ""}
 
 
 @dataclass(frozen=True)
@@ -32,23 +36,30 @@ class Row:
     data: Literal["synthetic", "real", "timing"] = "synthetic"
 
 
-def data_folder() -> Path | None:
-    """Return the folder of real recordings, or say why those figures are skipped."""
-    if not os.environ.get("TWIN_DATA"):
-        print("Skipping figures on real recordings: TWIN_DATA is not set.")
-        return None
-    return Path(os.environ["TWIN_DATA"])
+def data_folder(benchmark: str) -> Path | None:
+    """Return the folder of real recordings, or note that a benchmark goes without.
+
+    Ask before publishing anything, as the benchmark's stored tables are then set aside.
+    """
+    if folder := os.environ.get("TWIN_DATA"):
+        store.unmark(benchmark, "skipped")
+        return Path(folder)
+    print("Skipping figures on real recordings: TWIN_DATA is not set.")
+    store.set_aside(benchmark)
+    store.mark(benchmark, "skipped")
+    return None
 
 
 def picture(name: str) -> Path:
     """Return the path for a benchmark's plot, `out/NAME.png`."""
-    OUT.mkdir(exist_ok=True)
-    return OUT / f"{name}.png"
+    store.OUT.mkdir(exist_ok=True)
+    return store.OUT / f"{name}.png"
 
 
-def verdict(met: bool | None) -> str:
-    """Word a row's outcome."""
-    return "" if met is None else "met" if met else "MISSED"
+def spread(values: Collection[float], digits: int = 1) -> str:
+    """Word a mean with its range."""
+    figures = sum(values) / len(values), min(values), max(values)
+    return "{:.{d}f} ({:.{d}f} to {:.{d}f})".format(*figures, d=digits)
 
 
 def publish(
@@ -63,20 +74,15 @@ def publish(
         rows: The figures.
         pictures: Plots to show under the table.
     """
+    # A comparison of arrays gives numpy's own kind of bool, which JSON does not know.
+    rows = [replace(row, met=None if row.met is None else bool(row.met)) for row in rows]
+    table = {"title": title, "method": method, "machine": _machine()}
+    store.save(name, table | {"rows": [*map(asdict, rows)], "pictures": [p.name for p in pictures]})
     print(f"\n{title}\n{method}\n")
     print_table(
         ["figure", "ours", "reference", "", "data"],
-        [(r.what, r.ours, r.reference, verdict(r.met), r.data) for r in rows],
+        [(r.what, r.ours, r.reference, _OUTCOMES[r.met], r.data) for r in rows],
     )
-    OUT.mkdir(exist_ok=True)
-    result = {
-        "title": title,
-        "method": method,
-        "machine": _machine(),
-        "rows": [{**asdict(r), "met": None if r.met is None else bool(r.met)} for r in rows],
-        "pictures": [path.name for path in pictures],
-    }
-    (OUT / f"{name}.json").write_text(json.dumps(result, indent=1), encoding="utf-8")
 
 
 def _machine() -> str:

@@ -3,7 +3,6 @@
 import json
 import multiprocessing
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import Row, publish
+from benchmarks.common import TWIN, Row, publish
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import execute
 from twin.recording.run import Run
@@ -26,9 +25,8 @@ PATIENTS = ("healthy", "flaccid", "spastic")
 
 def real_time(scenario: str, folder: Path, duration: float = DURATION) -> dict[str, Any]:
     """Run `twin emulate` and `twin run --backend hw` as a user would, and return the summary."""
-    twin = [sys.executable, "-m", "twin"]
-    emulate = [*twin, "emulate", scenario, "--lab-out", "lab.toml"]
-    run = [*twin, "run", scenario, "--backend", "hw", "--lab", "lab.toml", "--yes", "--json"]
+    emulate = [*TWIN, "emulate", scenario, "--lab-out", "lab.toml"]
+    run = [*TWIN, "run", scenario, "--backend", "hw", "--lab", "lab.toml", "--yes", "--json"]
     with subprocess.Popen(emulate, cwd=folder, stdout=subprocess.PIPE) as emulator:
         try:
             assert emulator.stdout is not None

@@ -16,7 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import OUT, Row, publish
+from benchmarks.common import TWIN, Row, publish
+from benchmarks.store import OUT
 
 EXCESS = "max_boundary_excess_m"
 GRID = "--grid controller.kp=2e5,2e6,6e6 --grid controller.kv0=5,20 --metric " + EXCESS
@@ -37,7 +38,7 @@ def twin(line: str, cores: int = 2, keep: str = "") -> Timed:
         allowed = sorted(os.sched_getaffinity(0))[:cores]
         pin = lambda: os.sched_setaffinity(0, allowed)  # noqa: E731
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "twin", *line.split(), "--json", "--out", "out"]
+        command = [*TWIN, *line.split(), "--json", "--out", "out"]
         began = time.perf_counter()
         done = subprocess.run(
             command, cwd=folder, stdout=subprocess.PIPE, preexec_fn=pin, check=False

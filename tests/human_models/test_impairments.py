@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.patient_impairments import GRADES, reach, resistance, stretch, tremor
-from benchmarks.patient_muscles import BENT, strength
+from benchmarks.patient.impairments import GRADES, reach, resistance, stretch, tremor
+from benchmarks.patient.muscles import BENT, strength
 from human_models import Ankle, Arm, FreeLimb, Hold, Patient, Push, Relax, simulate
 
 

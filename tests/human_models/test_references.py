@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import patient_muscles as muscles
-from benchmarks import patient_signals as signals
+from benchmarks.patient import muscles, signals
 
 
 @pytest.mark.parametrize("direction", ["flexion", "extension"])

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.exo_prediction_angles import kinematics_miss
+from benchmarks.exo.angles import kinematics_miss
 from robots import InputError
 from robots.arm_map import shoulder_angles, shoulder_rotation
 from twin.rigs.rig import build_rig

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.patient_loop import BRISK, MISHAP, cohort, mishap, sound, step_sensitivity, trial
+from benchmarks.patient.loop import BRISK, MISHAP, cohort, mishap, sound, step_sensitivity, trial
 
 STRIKES = round(MISHAP * 250)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks.exo_prediction_angles import angle_errors, broad_error
+from benchmarks.exo.angles import angle_errors, broad_error
 from controllers.perception.armbands.tracker import SEGMENTS, ArmTracker, Bands
 from human_models import Patient
 from robots import InputError, Reading, SensorSpec

@@ -37,7 +37,7 @@ def test_the_penalty_separates_synergies_that_plain_nmf_leaves_mixed():
 
 
 def test_real_walking_is_explained_as_well_as_by_the_reference(data):
-    from benchmarks.exo_mirror import SPARSITY, gait_fit
+    from benchmarks.exo.mirror import SPARSITY, gait_fit
 
     file = data / "gait-synergies" / "syns.npz"
     with np.load(file) as arrays:

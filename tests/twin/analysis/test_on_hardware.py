@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.identify import altered, emulator
+from benchmarks.recordings.identify import altered, emulator
 from twin.analysis.identify.fitting import identify
 from twin.analysis.replay import replay
 from twin.recording.run import Run

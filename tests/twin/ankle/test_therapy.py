@@ -112,7 +112,7 @@ def test_hardware_moves_as_the_simulation_does_and_its_report_shows_the_therapy(
 
 
 def test_the_decoder_tells_real_gestures_apart(data):
-    from benchmarks.ankle_recognition import fitted, myo_trials
+    from benchmarks.ankle.recognition import fitted, myo_trials
     from twin.learning.evaluate import score
 
     file = data / "myo-gestures" / "s01.npz"

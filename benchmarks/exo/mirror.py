@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import twin
-from benchmarks.common import Row, data_folder, publish
+from benchmarks.common import Row, data_folder, publish, spread
 from controllers.perception import Example, Model, load_model
 from controllers.perception.features import fit_scaling, scaled
 from controllers.perception.kinds.nmf_elm.decoder import NOVELTY, SEGMENTS
@@ -84,8 +84,7 @@ def recognition() -> list[Row]:
 
     def row(what: str, name: str, reference: str = "", bar: float | None = None) -> Row:
         values = scores[name]
-        spread = f"{np.mean(values):.1f} ({min(values):.0f} to {max(values):.0f})"
-        return Row(f"{what}, %", spread, reference, bar and np.mean(values) >= bar)
+        return Row(f"{what}, %", spread(values), reference, bar and np.mean(values) >= bar)
 
     return [
         row("Held-out segments, L1/2-NMF and TSVD-ELM", "own", "95 published; at least 95", 95),
@@ -198,9 +197,9 @@ def shoulders(envelopes: np.ndarray) -> Row:
 
 
 def main() -> None:
-    data = data_folder()
+    data = data_folder("exo.mirror")
     publish(
-        "exo_mirror",
+        "exo.mirror",
         "Mirror therapy",
         "Four synthetic people each give 25 segments of five movements: 15 to train their own "
         "model, and 10 to test it. Segments are found by the live code, and one that is not found "

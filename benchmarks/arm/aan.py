@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.aan_real import write_manifest
-from benchmarks.common import Row, publish
+from benchmarks.arm.aan_real import write_manifest
+from benchmarks.common import Row, publish, spread
 from controllers.ability import Caution
 from controllers.protocols import PROTOCOLS, STAGES
 from human_models import Patient, population
@@ -71,13 +71,6 @@ def measure(patient: Patient, seed: int, folder: Path) -> Person:
         assistance_index(tally(list(runs.values()))),
         sum(s["status"] != "completed" for s in summaries.values()),
         {name: evaluate(model, live).summary() for name, model in models.items()},
-    )
-
-
-def spread(values: Any, digits: int = 1) -> str:
-    """Word a mean with its range."""
-    return "{:.{d}f} ({:.{d}f} to {:.{d}f})".format(
-        np.mean(values), min(values), max(values), d=digits
     )
 
 
@@ -172,7 +165,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         loss = loss_rows(Path(scratch))
     publish(
-        "aan",
+        "arm.aan",
         "Assist as needed, in closed loop",
         f"{PEOPLE} unimpaired synthetic people act out the seven protocols, as the paper's "
         "volunteers did, on the published arc at twice its speed. Each gives one 22 s trial of "

@@ -52,7 +52,7 @@ def main():
         change < 0.02,
     )
     publish(
-        "region",
+        "arm.region",
         "Region control",
         "One 60 s trial of `arm-region` for each protocol, with the healthy patient and seed 0. "
         "Each row gives how far the tool / the palm left the sphere, the peak force and the "

@@ -202,13 +202,13 @@ def main() -> None:
     figure = Figure(figsize=(16, 8), layout="constrained")
     figure.suptitle("Solid: the synthetic patient. Dashed: the reference.")
     axes = list(figure.subplots(2, 4).flat)
-    data = data_folder()
+    data = data_folder("patient.muscles")
     rows = (_against_models(data, axes) if data else []) + _against_people(axes)
     for unused in (a for a in axes if not a.has_data()):
         unused.remove()
     figure.savefig(path := picture("patient_muscles"), dpi=90)
     publish(
-        "patient_muscles",
+        "patient.muscles",
         "Synthetic patient: muscles and movement",
         "The healthy man pushes against a simulated dynamometer, through motor control and with "
         "co-contraction. Curves stand beside OpenSim's arm26 and gait2392 and MyoSuite's myoArm; "

@@ -11,7 +11,7 @@ def main() -> None:
     told = [f"{count} ({endings})" for count, (_, endings) in zip(misses, runs, strict=True)]
     met = all(summary["status"] == "completed" for summary, _ in runs) and misses[0] <= misses[1]
     publish(
-        "aan_timing",
+        "arm.aan_timing",
         "Assist as needed, on emulated hardware",
         f"`arm-aan` and `arm-region` for {DURATION:g} s each in real time at 250 Hz against the "
         "emulator, with recording on and both decoders on workers. A trial that a stall of the "

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import Row, data_folder, publish
+from benchmarks.common import Row, data_folder, publish, spread
 from twin.cli.commands import learning  # noqa: F401 - adds the commands
 from twin.cli.shared import app
 
-LDA_MEAN = 0.970
+LDA_MEAN = 97.0  # %
 RIDGE_R2 = (0.93, 0.90, 0.69, 0.84, 0.94, -0.76, 0.04, -2.86, 0.83)
 MYO_RATE, SHIMMER_RATE = 200.0, 655.36  # Hz
 SHIMMER_VOLTS = 2.42 / 65535 / 12  # a count
@@ -82,12 +82,8 @@ def gestures(data: Path, scratch: Path) -> None:
     """Publish PSO-SVM on `myo-gestures`."""
     sources = sorted((data / "myo-gestures").glob("s*.npz"))
     scores = [myo_person(source, scratch / source.stem) for source in sources]
-    svm = np.array([s["balanced_accuracy"] for s in scores])
-    lda = np.array([s["baselines"]["lda"]["balanced_accuracy"] for s in scores])
-
-    def spread(values: np.ndarray) -> str:
-        return f"{100 * values.mean():.1f} ({100 * values.min():.1f} to {100 * values.max():.1f})"
-
+    svm = 100 * np.array([s["balanced_accuracy"] for s in scores])
+    lda = 100 * np.array([s["baselines"]["lda"]["balanced_accuracy"] for s in scores])
     reference = "97.0 (88.5 to 99.8), LDA on Hudgins' features"
     rows = [
         Row(
@@ -97,7 +93,7 @@ def gestures(data: Path, scratch: Path) -> None:
         Row("Kappa of PSO-SVM", f"{np.mean([s['kappa'] for s in scores]):.3f}", data="real"),
     ]
     publish(
-        "aan_real.gestures",
+        "arm.aan_real.gestures",
         "PSO-SVM on real gestures",
         f"Myo armband data of Cote-Allard et al. (2019): {len(sources)} people, 7 gestures. Each "
         "person's model is trained by `twin train` with default settings on the first round, and "
@@ -127,7 +123,7 @@ def torque(data: Path, scratch: Path) -> None:
         for name, values, ridge in zip(runs, table, RIDGE_R2, strict=True)
     ]
     publish(
-        "aan_real.torque",
+        "arm.aan_real.torque",
         "LSTM-KF on real elbow force",
         "Biceps and triceps EMG with an uncalibrated load cell, from the ElbowExo project: the "
         "last 120 s of nine runs. Each run is scored by a model that `twin train` fitted, with "
@@ -138,7 +134,7 @@ def torque(data: Path, scratch: Path) -> None:
 
 def main() -> None:
     """Measure and publish."""
-    if (data := data_folder()) is not None:
+    if (data := data_folder("arm.aan_real")) is not None:
         with tempfile.TemporaryDirectory() as scratch:
             gestures(data, Path(scratch))
             torque(data, Path(scratch))

@@ -19,7 +19,7 @@ from twin.rigs.exo.intensity.rig import cycle_times
 
 KIND = "intensity-dnn"
 PEOPLE = population(3, seed=8103, healthy=True)
-OWN_ROBOT = Path(__file__).parents[1] / "examples" / "own_robot" / "scenario.toml"
+OWN_ROBOT = Path(__file__).parents[2] / "examples" / "own_robot" / "scenario.toml"
 TABLE_1 = {
     "published": "95.7 / 94.7 / 94.3",
     "tde+fde": "93.7 / 93.7 / 92.8",
@@ -166,11 +166,11 @@ def real(data: Path) -> list[Row]:
 
 
 def main() -> None:
-    data = data_folder()
+    data = data_folder("exo.intensity")
     with tempfile.TemporaryDirectory() as folder:
         rows = [*accuracy(Path(folder)), decision_time(), *closed_loop(Path(folder))]
     publish(
-        "exo_intensity",
+        "exo.intensity",
         "Motion intensity",
         "Three synthetic people are recorded in the robot twice, at each of three efforts under "
         "each of three assistances; one model learns from the first session and is scored on "

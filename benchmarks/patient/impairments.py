@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from benchmarks.common import Row, picture, publish
-from benchmarks.patient_muscles import BENT
+from benchmarks.patient.muscles import BENT
 from human_models import Arm, Hold, Patient, Reach, Relax, simulate
 from robots.interface import Array
 
@@ -92,7 +92,7 @@ def main() -> None:
         )
     figure.savefig(path := picture("patient_impairments"), dpi=90)
     publish(
-        "patient_impairments",
+        "patient.impairments",
         "Synthetic patient: impairments",
         "A simulated dynamometer extends the relaxed elbow from 130 to 10 degrees; resistance is "
         "the peak torque beyond the tissue's own spring. Reach is the palm's distance from the "

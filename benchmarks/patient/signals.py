@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import signal, stats
 
 from benchmarks.common import Row, data_folder, picture, publish
-from benchmarks.patient_muscles import BENT
+from benchmarks.patient.muscles import BENT
 from human_models import (
     Ankle,
     Arm,
@@ -218,11 +218,11 @@ def main() -> None:
     """Measure, plot and publish."""
     figure = Figure(figsize=(15, 8), layout="constrained")
     axes = list(figure.subplots(2, 3).flat)
-    data = data_folder()
+    data = data_folder("patient.signals")
     rows = _emg(data, axes) + _other_sensors(data, axes)
     figure.savefig(path := picture("patient_signals"), dpi=90)
     publish(
-        "patient_signals",
+        "patient.signals",
         "Synthetic patient: EMG and pulse",
         "The healthy man holds an elbow flexion on a simulated dynamometer. Synthetic and real "
         "EMG go through the same analysis: 20 to 450 Hz, in active windows of 250 ms. Recordings "

@@ -122,7 +122,7 @@ def real_rows(folder: Path) -> Iterator[Row]:
 def publish_synthetic() -> None:
     """Publish the figures on synthetic people."""
     publish(
-        "exo_prediction",
+        "exo.prediction",
         "Exoskeleton: predicting the arm 200 ms ahead",
         "Mean absolute error of four angles against what the armbands then measure. The shipped "
         "model is tried on five synthetic people whom it has not seen, 75 s each of the thesis's "
@@ -136,7 +136,7 @@ def publish_synthetic() -> None:
 def publish_real(data: Path) -> None:
     """Publish the figures on real recordings."""
     publish(
-        "exo_prediction.real",
+        "exo.prediction.real",
         "Exoskeleton: predicting real arms 200 ms ahead",
         "Motion capture of twelve people's daily activities (Huang 2021): four angles at 20 Hz, "
         "and no EMG. A third of the people are held out in turn. Ridge autoregression reads the "
@@ -147,8 +147,9 @@ def publish_real(data: Path) -> None:
 
 def main() -> None:
     """Measure and publish."""
+    data = data_folder("exo.prediction")
     publish_synthetic()
-    if (data := data_folder()) is not None:
+    if data is not None:
         publish_real(data)
 
 

@@ -220,17 +220,16 @@ def _real_rows(folder: Path) -> list[Row]:
 
 def main() -> None:
     """Measure and publish."""
-    folder = data_folder()
+    folder = data_folder("ankle.recognition")
     publish(
-        "ankle_recognition",
+        "ankle.recognition",
         "Ankle: recognising the motion",
         "Nine healthy synthetic people each calibrate for 15 s a motion, then make 50 new attempts "
         "of each motion from rest against a still plate, with efforts from 7.5 to 22.5 % of their "
         "strength. An attempt is right if the first motion that the controller's trigger starts "
         "within 1 s is the one attempted. Mean ± SD over people. The real recordings are seven "
         "hand gestures of 18 people (Côté-Allard et al. 2019), not ankles: balanced accuracy of "
-        "260 ms "
-        "windows, trained on each person's first session and scored on their other two.",
+        "260 ms windows, trained on each person's first session and scored on their other two.",
         _synthetic_rows() + (_real_rows(folder) if folder else []),
     )
 

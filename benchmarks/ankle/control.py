@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from benchmarks.ankle_recognition import calibration, fitted
+from benchmarks.ankle.recognition import calibration, fitted
 from benchmarks.common import Row, publish
 from controllers.ankle.task import MOTIONS
 from controllers.ankle.therapy import ActiveController, Phase
@@ -263,7 +263,7 @@ def main() -> None:
         rows = [_round_trip(), _plate(), _statics(), *_pid_rows(run), *_session_rows(run)]
         rows += [*_effort_rows(run, folder), *_stability_rows(run, folder), *_hardware_rows(run)]
     publish(
-        "ankle",
+        "ankle.control",
         "Ankle: the platform and its control",
         "A synthetic foot is strapped to the plate throughout, and EMG starts every motion. The "
         "patient is the healthy one with the shipped model, or at the three efforts with one "

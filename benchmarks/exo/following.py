@@ -128,7 +128,7 @@ def active_rows() -> Iterator[Row]:
 def main() -> None:
     """Measure and publish."""
     publish(
-        "exo_prediction_loop",
+        "exo.following",
         "Exoskeleton: following an arm in closed loop",
         "Bilateral and lead mode: two unseen synthetic people go through all six tasks, with "
         "`controller.predictor=none` and with the shipped model; the bands are calibrated from "

@@ -141,7 +141,7 @@ def main() -> None:
         rows = _mishaps(folder, distances, forces) + _population(cloud) + _cost()
     figure.savefig(path := picture("patient_loop"), dpi=90)
     publish(
-        "patient_loop",
+        "patient.loop",
         "Synthetic patients in closed loop",
         "`arm-region` with its default preset. The mishaps strike the healthy man 3 s into the "
         "usual trial. The random patients take the seven protocols in turn and go up and down "

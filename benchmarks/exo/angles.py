@@ -126,7 +126,7 @@ def main() -> None:
     miss = kinematics_miss()
     rows = [Row("Grip against the DH table, m or rad", f"{miss:.0e}", "equal", miss < 1e-9)]
     rows += armband_rows()
-    if (data := data_folder()) is not None:
+    if (data := data_folder("exo.angles")) is not None:
         trials = sorted((data / "imu-broad").glob("*.hdf5"))
         for path, speed, known in zip(trials, ("slow", "fast"), (1.38, 1.75), strict=True):
             for fusion, reference in (("complementary", ""), ("vqf", f"{known} by vqf alone")):
@@ -134,7 +134,7 @@ def main() -> None:
                 what = f"BROAD, {speed} rotation: {fusion}, deg RMS"
                 rows.append(Row(what, error, reference, data="real"))
     publish(
-        "exo_prediction_angles",
+        "exo.angles",
         "Exoskeleton: kinematics and armband angles",
         "Four synthetic people each sit through `exo-calibrate`, and then move freely in three "
         "dimensions for 30 s. Errors are mean absolute ones against the true angles. The "

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import Row, publish
+from benchmarks.common import TWIN, Row, publish
 from twin.scenario.load import load_scenario
 
 RIGS = 3
-TWIN = (sys.executable, "-m", "twin")
 SHARES = {
     "robot.coulomb_friction": ("Dry friction of each joint", 0.1),
     "robot.viscous_friction": ("Viscous friction of each joint", 0.1),
@@ -124,7 +122,7 @@ def main() -> None:
         what = f"Replayed commands that differ, {backend}"
         rows.append(Row(what, f"{differing} of {cycles}", "0", differing == 0))
     publish(
-        "identify",
+        "recordings.identify",
         "Fitting the twin, and replay",
         f"{RIGS} rigs with random friction, inertia, load, delay and limb are served by `twin "
         "emulate --lock-step`. The host, which knows only the built-in values, runs `arm-identify` "

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import Row, publish
+from benchmarks.common import TWIN, Row, publish
 
 RATE = 2000
 CHANNELS = 16
@@ -33,7 +33,7 @@ def extend(path: Path, first: int, last: int) -> None:
 def measure(path: Path, samples: int) -> tuple[float, float]:
     """Import in a new process. Return its processor time in s and its peak memory in MB."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "twin", "import", str(path), "--out", folder, "--json"]
+        command = [*TWIN, "import", str(path), "--out", folder, "--json"]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
             assert process.stdout is not None
             output = process.stdout.read()
@@ -69,7 +69,7 @@ def main() -> None:
             )
         )
     publish(
-        "importing",
+        "recordings.importing",
         "Importing a long recording",
         f"`twin import` on a CSV of {CHANNELS} channels at {RATE} Hz, start-up included.",
         rows,

@@ -1,0 +1,1 @@
+"""The ankle platform and its decoder."""

@@ -1,0 +1,1 @@
+"""The arm robot: region control, and assist as needed."""

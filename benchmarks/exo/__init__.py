@@ -1,0 +1,1 @@
+"""The exoskeleton: following an arm, motion intensity and mirror therapy."""

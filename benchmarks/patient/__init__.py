@@ -1,0 +1,1 @@
+"""The synthetic patient beside published models and measured people."""

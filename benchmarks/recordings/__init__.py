@@ -1,0 +1,1 @@
+"""Importing, replaying and fitting recordings."""
