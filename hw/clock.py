@@ -1,18 +1,16 @@
-"""Time for the hardware loop: the real clock, an emulator's lock-step clock, and the pacing."""
+"""Time for the hardware loop: the real clock, and an emulator's lock-step clock."""
 
 import os
 import select
 import socket
 import struct
 import time
-from array import array
 from collections.abc import Callable
-
-import numpy as np
 
 from robots import DeviceError
 
-_EPSILON = 1e-9
+EPSILON = 1e-9
+"""Moments that are closer than this count as the same, s."""
 
 # An idle core can take milliseconds to wake, above all in a virtual machine, so the end of a wait
 # is spent awake. Not at real-time priority: the kernel would throttle a thread that never sleeps.
@@ -78,7 +76,7 @@ class LockStepClock(Clock):
     def wait(self, poll: Callable[[float], bool], until: float) -> bool:
         self._step_to(self._now)
         while not poll(0.0):
-            if self._now + 0.001 > until + _EPSILON:
+            if self._now + 0.001 > until + EPSILON:
                 return False
             self.sleep_until(self._now + 0.001)
         return True
@@ -108,62 +106,3 @@ class RemoteClock(LockStepClock):
 
     def close(self) -> None:
         self._socket.close()
-
-
-class Pacer:
-    """Starts cycles on absolute deadlines, so that lateness never adds up, and counts misses.
-
-    A cycle's time runs from its deadline until the loop asks for the next one. A deadline is
-    missed if the cycle before is still at work, or if the host wakes over half a period late.
-    Deadlines that have passed are skipped: a burst of commands would jolt the drives.
-
-    Attributes:
-        misses: Deadlines missed since `restart`.
-        run: Those of them in a row up to now.
-        lateness: How long after its deadline the present cycle began, s.
-    """
-
-    def __init__(self, clock: Clock, rate: float) -> None:
-        self._clock = clock
-        self.period = 1 / rate
-        self.restart()
-
-    def restart(self) -> None:
-        """Forget the counts, and call the present moment time 0."""
-        self._origin = self._clock.now()
-        self._tick = 0
-        self._woke: float | None = None
-        self._cycles = array("f")
-        self.misses = self.run = 0
-        self.lateness = 0.0
-
-    @property
-    def time(self) -> float:
-        """The present cycle's deadline, in s since `restart`."""
-        return self._tick * self.period
-
-    def wait(self) -> None:
-        """Return at the next deadline."""
-        if self._woke is not None:
-            self._cycles.append(time.perf_counter() - self._woke + self.lateness)
-        self._tick += 1
-        overran = self._clock.now() > self._origin + self.time + _EPSILON
-        self._clock.sleep_until(self._origin + self.time)
-        skipped = int((self._clock.now() - self._origin - self.time) / self.period + 0.5)
-        if skipped:
-            self._tick += skipped
-            self._clock.sleep_until(self._origin + self.time)
-        missed = max(skipped, int(overran))
-        self.misses += missed
-        self.run = self.run + missed if missed else 0
-        self.lateness = max(0.0, self._clock.now() - self._origin - self.time)
-        self._woke = time.perf_counter()
-
-    def metrics(self) -> dict[str, float]:
-        """Return the misses and the cycle time's median and 99th percentile."""
-        p50, p99 = np.percentile(self._cycles or [0.0], [50, 99]) * 1e3
-        return {
-            "deadline_misses": self.misses,
-            "cycle_p50_ms": float(p50),
-            "cycle_p99_ms": float(p99),
-        }

@@ -1,5 +1,6 @@
 """The lab file: which device serves each joint and sensor of a robot."""
 
+import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from hw import registry
+from hw.clock import Clock, RemoteClock
 from hw.driver import Driver, JointDriver, SensorDriver
+from hw.registry import DEVICES
 from hw.settings import BusSettings, JointSettings, SensorSettings
 from robots import InputError, RobotSpec, Settings
 from robots.errors import suggest
@@ -101,6 +103,15 @@ class Lab:
             sensors[name] = driver_of(where, keys, SensorDriver).Sensor.parse(keys, where)
         return cls(file, devices, joints, sensors)
 
+    @property
+    def with_buttons(self) -> set[str]:
+        """The devices that report the emergency stop, pause and resume."""
+        return {name for name, (_, keys) in self.devices.items() if getattr(keys, "buttons", False)}
+
+    def clock(self) -> Clock:
+        """Return the real clock, or connect to that of a lock-step emulator. Close it after use."""
+        return RemoteClock(port) if (port := self.file.lock_step_port) else Clock()
+
     def fit(self, spec: RobotSpec) -> tuple["Lab", RobotSpec]:
         """Check that the lab serves this robot, and give both the narrower of their limits."""
         if self.file.robot != spec.name:
@@ -125,13 +136,9 @@ class Lab:
         }
         sensors = {name: self.sensors[name] for name in wanted}
         # A device whose sensors this scenario does not use need not be plugged in.
-        idle = {s.device for s in self.sensors.values()}
+        idle = {s.device for s in self.sensors.values()} - self.with_buttons
         idle -= {j.device for j in joints.values()} | {s.device for s in sensors.values()}
-        devices = {
-            name: (driver, options)
-            for name, (driver, options) in self.devices.items()
-            if name not in idle or getattr(options, "buttons", False)
-        }
+        devices = {name: device for name, device in self.devices.items() if name not in idle}
         return Lab(self.file, devices, joints, sensors), replace(spec, **limits)
 
     def _narrowed(self, spec: RobotSpec, index: int) -> JointSettings:
@@ -160,12 +167,12 @@ def _device(name: str, keys: dict[str, Any], folder: Path | None) -> tuple[type[
         driver = import_class(chosen, Driver, f"devices.{name}.driver", folder)
         if lacking := sorted(driver.__abstractmethods__):
             raise InputError(f"devices.{name}.driver = '{chosen}': define {', '.join(lacking)}")
-    elif isinstance(chosen, str) and chosen in registry.DEVICES:
-        driver = registry.load(chosen, "driver")
+    elif isinstance(chosen, str) and chosen in DEVICES:
+        driver = pkgutil.resolve_name(DEVICES[chosen].driver)
     else:
         problem = "is missing" if chosen is None else f"= {chosen!r}: no such driver"
         raise InputError(
-            f"devices.{name}.driver {problem}; {suggest(str(chosen), registry.DEVICES)} "
+            f"devices.{name}.driver {problem}; {suggest(str(chosen), DEVICES)} "
             "(your own is named as module:Class)"
         )
     return driver, driver.Options.parse(options, f"devices.{name}")

@@ -1,7 +1,6 @@
 """The built-in devices. A new one is a driver, an emulator and a line here."""
 
-import pkgutil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Device(NamedTuple):
@@ -19,8 +18,3 @@ DEVICES = {
     "sca": Device("hw.drivers.sca:Sca", "hw.emulators.sca:ScaActuators"),
     "myo": Device("hw.drivers.myo:Myo", "hw.emulators.myo:MyoBands"),
 }
-
-
-def load(name: str, half: str) -> Any:
-    """Import the `driver` or the `emulator` class of a built-in device."""
-    return pkgutil.resolve_name(getattr(DEVICES[name], half))

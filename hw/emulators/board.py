@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hw.emulators.rig import Emulator, Rig
+from hw.emulators.rig import EmulatedRig, Emulator
 from robots import SensorSpec
 
 _BUTTON_PERIOD = 0.008  # s
@@ -30,7 +30,9 @@ class SensorBoard(Emulator):
     reads_sensors = True
     name = "board"
 
-    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         super().__init__(rig, joints, sensors)
         self.handlers: dict[int, Callable[[bytes], None]] = {0x01: self._describe, 0x02: self._cue}
         self.wire = rig.wire(self.name, tcp=rig.settings.board_link == "tcp")

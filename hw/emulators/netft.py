@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hw.emulators.rig import TICK, Emulator, Rig
+from hw.emulators.rig import TICK, EmulatedRig, Emulator
 from hw.emulators.wires import LOOPBACK
 from robots import InputError, SensorSpec
 from robots.interface import WRENCH, Array
@@ -62,7 +62,7 @@ def _at_the_sensor(force: Array, moment: Array) -> Array:
 
 
 class _Box:
-    def __init__(self, rig: Rig, sensor: SensorSpec) -> None:
+    def __init__(self, rig: EmulatedRig, sensor: SensorSpec) -> None:
         if sensor.units != WRENCH.units:
             raise InputError(f"emulator.devices.{sensor.name}: netft is a six-axis force sensor")
         self._rig = rig
@@ -151,7 +151,9 @@ class NetFtBoxes(Emulator):
 
     reads_sensors = True
 
-    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         super().__init__(rig, joints, sensors)
         self._boxes = {sensor.name: _Box(rig, sensor) for sensor in sensors}
 

@@ -1,6 +1,7 @@
 """A plant with emulated devices around it."""
 
 import math
+import pkgutil
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -8,11 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from hw import registry
 from hw.emulators.can_wire import CanWire
 from hw.emulators.settings import EmulatorSettings
 from hw.emulators.wires import TcpServer, Terminal, Wire
-from hw.model import Mechanics
+from hw.mechanics import Mechanics
+from hw.registry import DEVICES
 from robots import InputError, Plant, PlantState, SensorSpec
 from robots.errors import suggest
 from robots.injection import Injection, Schedule
@@ -36,7 +37,9 @@ class Emulator(ABC):
     drives_joints = False
     reads_sensors = False
 
-    def __init__(self, rig: "Rig", joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: "EmulatedRig", joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         self.rig = rig
         self.joints = joints
         self.sensors = sensors
@@ -68,7 +71,7 @@ class Emulator(ABC):
         """Let go of what it holds, beside the rig's wires."""
 
 
-class Rig:
+class EmulatedRig:
     """The whole emulated rig. Time passes only in `step_to`.
 
     Attributes:
@@ -118,12 +121,12 @@ class Rig:
             where = f"emulator.devices.{part}"
             if part not in usual:
                 raise InputError(f"{where}: no such joint or sensor; {suggest(part, usual)}")
-            if device not in registry.DEVICES:
-                raise InputError(f"{where} = '{device}': {suggest(device, registry.DEVICES)}")
+            if device not in DEVICES:
+                raise InputError(f"{where} = '{device}': {suggest(device, DEVICES)}")
         served = usual | chosen
         # Every rig has the board, for its buttons and the patient's display.
         for device in dict.fromkeys([*served.values(), "board"]):
-            kind = registry.load(device, "emulator")
+            kind = pkgutil.resolve_name(DEVICES[device].emulator)
             joints = [i for i, name in enumerate(spec.joints) if served[name] == device]
             sensors = [sensor for sensor in spec.sensors if served[sensor.name] == device]
             if (joints and not kind.drives_joints) or (sensors and not kind.reads_sensors):

@@ -7,7 +7,7 @@ import struct
 import time
 from collections.abc import Callable
 
-from hw.emulators.rig import TICK, Rig
+from hw.emulators.rig import TICK, EmulatedRig
 from hw.emulators.wires import LOOPBACK
 
 QUIET_TIME = 1.0
@@ -16,7 +16,9 @@ QUIET_TIME = 1.0
 _LONGEST_STEP = 0.008  # s
 
 
-def serve_real_time(rig: Rig, trial_over: Callable[[], None], stop: Callable[[], bool]) -> None:
+def serve_real_time(
+    rig: EmulatedRig, trial_over: Callable[[], None], stop: Callable[[], bool]
+) -> None:
     """Keep the rig in step with the wall clock until `stop` says so."""
     origin = time.perf_counter() - rig.time
     while not stop():
@@ -50,7 +52,9 @@ class LockStepServer:
         self._listener = socket.create_server((LOOPBACK, 0))
         self.port = self._listener.getsockname()[1]
 
-    def serve(self, rig: Rig, trial_over: Callable[[], None], stop: Callable[[], bool]) -> None:
+    def serve(
+        self, rig: EmulatedRig, trial_over: Callable[[], None], stop: Callable[[], bool]
+    ) -> None:
         """Serve hosts until `stop` says so."""
         with self._listener:
             while not stop():
@@ -64,7 +68,7 @@ class LockStepServer:
                     trial_over()
 
     @staticmethod
-    def _follow(host: socket.socket, rig: Rig, stop: Callable[[], bool]) -> None:
+    def _follow(host: socket.socket, rig: EmulatedRig, stop: Callable[[], bool]) -> None:
         host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
             host.sendall(struct.pack("<d", rig.time))

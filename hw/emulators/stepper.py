@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hw.emulators.board import SensorBoard
-from hw.emulators.rig import Rig
+from hw.emulators.rig import EmulatedRig
 from robots import Mode, SensorSpec
 
 _STOPPED, _RUNNING, _STOPPING, _HOMING = range(4)
@@ -44,7 +44,9 @@ class StepperBoard(SensorBoard):
     drives_joints = True
     name = "steppers"
 
-    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         super().__init__(rig, joints, sensors)
         self.motors = {rig.spec.joints[joint]: self._build(joint) for joint in joints}
         self._axes = list(self.motors.values())

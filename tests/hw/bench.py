@@ -5,10 +5,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from hw import HardwareRobot, Lab, Mechanics, bring_up
 from hw.clock import LockStepClock
-from hw.emulators.rig import Rig
+from hw.emulators.rig import EmulatedRig
 from hw.emulators.settings import EmulatorSettings
+from hw.host.preflight import bring_up
+from hw.host.robot import HardwareRobot
+from hw.lab import Lab
+from hw.mechanics import Mechanics
 from robots import Command, Mode, PlantState, RobotSpec, SensorSpec
 from robots.injection import Injection
 from robots.interface import WRENCH
@@ -128,7 +131,7 @@ class Bench(ExitStack):
         self.spec = spec or toy_spec()
         self.faults = [Injection.parse(fault) for fault in faults]
         self.plant = ToyPlant(self.spec)
-        self.rig = Rig(self.plant, EmulatorSettings(**emulator), self.faults, MECHANICS)
+        self.rig = EmulatedRig(self.plant, EmulatorSettings(**emulator), self.faults, MECHANICS)
         self.callback(self.rig.close)
         self.clock = LockStepClock(self.rig.step_to)
 

@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 
 import twin
-from hw import HardwareRobot, Lab
 from hw.clock import LockStepClock
 from hw.emulators.serve import LockStepServer
+from hw.host.robot import HardwareRobot
+from hw.lab import Lab
 from robots import DeviceError, InputError
 from twin.hardware.connect import connect
 from twin.hardware.emulate import emulated, lab_text

@@ -5,11 +5,11 @@ import io
 import numpy as np
 import pytest
 
-from hw import bring_up
+from hw.host.preflight import bring_up
 from robots import Command, InputError, Mode
 from tests.hw.bench import LOAD, START, servo, toy_spec, track
-from twin.hardware.backend import agree
 from twin.hardware.emulate import LockStep
+from twin.hardware.terminal import agree
 from twin.loop.runner import execute
 from twin.scenario.load import load_scenario
 

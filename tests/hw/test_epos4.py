@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hw import bring_up
 from hw.emulators.epos4 import motion
+from hw.host.preflight import bring_up
 from robots import Command, DeviceError, Mode
 from tests.hw.bench import LOAD, START, servo
 

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 import tomlkit
 
-from hw import HardwareRobot, Lab, bring_up
+from hw.host.preflight import bring_up
+from hw.host.robot import HardwareRobot
+from hw.lab import Lab
 from robots import Cause, Command, InputError, Mode
 from robots.settings import merge
 from tests.hw.bench import LOAD, MECHANICS, START, Bench, servo, toy_spec

@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw import Lab
 from hw.clock import LockStepClock
-from hw.devices import Devices
-from hw.doctor import diagnose
 from hw.drivers.myo import bgapi
 from hw.drivers.myo.link import Link
 from hw.emulators.myo.armband import Armband
 from hw.emulators.myo.dongle import Dongle
 from hw.emulators.serve import serve_real_time
+from hw.host.devices import Devices
+from hw.host.doctor import diagnose
+from hw.lab import Lab
 from robots import Cause, DeviceError, InputError, SensorSpec
 from tests.hw.bench import EMG, band_at, first_fault, imu_at, servo, toy_spec
 

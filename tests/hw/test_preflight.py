@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hw import bring_up
-from hw.doctor import diagnose
 from hw.emulators.epos4 import motion
+from hw.host.doctor import diagnose
+from hw.host.preflight import bring_up
 from robots import Command, DeviceError, InputError, Mode, SensorSpec
 from robots.injection import Injection
 from tests.hw.bench import ANGLE, EMG, LOAD, MECHANICS, START, servo

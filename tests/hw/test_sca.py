@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw.doctor import diagnose, switch_off
 from hw.drivers.sca import protocol
 from hw.drivers.sca.protocol import Code
+from hw.host.doctor import diagnose, switch_off
 from robots import Cause, Command, DeviceError, InputError, Mode
 from tests.hw.bench import LOAD, START, Bench, first_fault, servo, toy_spec, track
 

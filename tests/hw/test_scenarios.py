@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hw import Lab
 from hw.clock import LockStepClock
+from hw.lab import Lab
 from robots import InputError
 from twin.hardware.connect import connect
 from twin.hardware.emulate import LockStep, emulated

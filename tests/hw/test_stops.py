@@ -8,8 +8,9 @@ import json
 import numpy as np
 import pytest
 
-from hw import HardwareRobot, Lab
 from hw.clock import LockStepClock
+from hw.host.robot import HardwareRobot
+from hw.lab import Lab
 from robots import InputError, Mode
 from robots.injection import KINDS
 from twin.hardware.emulate import LockStep, emulated

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hw import Lab
 from hw.clock import Clock
-from hw.devices import Devices
 from hw.drivers import framing, netft
 from hw.drivers.cia402 import protocol
+from hw.host.devices import Devices
+from hw.lab import Lab
 from hw.links.adapters import SlcanParser
 from hw.links.can_bus import frame_bits
 from robots import Cause, Command, DeviceError, Mode

@@ -1,10 +1,10 @@
-"""Choosing between the simulator and a lab's devices, and asking the operator."""
+"""Choosing between the simulator and a lab's devices."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
 from robots import InputError, Robot
+from twin.hardware.terminal import ask, has_terminal
 from twin.rigs.rig import Rig
 
 
@@ -16,7 +16,7 @@ def choose_backend(
     Args:
         backend: `sim` or `hw`.
         lab: The lab file, for `hw`.
-        confirm: Is given the hardware's state and a question. By default `ask`.
+        confirm: Is given the hardware's state and a question. By default the terminal asks.
     """
     if backend not in ("sim", "hw"):
         raise InputError(f"backend = {backend!r} is not known; choose sim or hw")
@@ -30,38 +30,13 @@ def choose_backend(
             "was touched. Start from a file in examples/labs, or have `twin emulate SCENARIO "
             "--lab-out lab.toml` play the devices"
         )
-    from hw import Lab
+    from hw.lab import Lab
     from twin.hardware.connect import connect
 
     loaded = Lab.load(lab)
-    if confirm is None and not _has_terminal():
+    if confirm is None and not has_terminal():
         raise InputError(
             "hardware is enabled only once somebody confirms, and there is no terminal to ask "
             "on; in a script pass --yes (from Python, `confirm`)"
         )
     return lambda rig: connect(rig, loaded, confirm or ask)
-
-
-def _has_terminal() -> bool:
-    return bool(sys.stdin and sys.stdin.isatty())
-
-
-def ask(text: str, question: str) -> bool:
-    """Ask the operator on the terminal."""
-    print(f"{text}\n{question} Type yes to go on: ", end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() == "yes"
-
-
-def agree(text: str, question: str) -> bool:
-    """Show what the operator would be asked, and agree, as `--yes` does. Homing is still asked."""
-    from hw.preflight import IS_IT_EMPTY
-
-    if question == IS_IT_EMPTY:
-        if not _has_terminal():
-            raise InputError(
-                f"{text} --yes cannot know that the robot is empty, and there is no terminal to "
-                "ask on; no drive was enabled. Start one run from a terminal to home it"
-            )
-        return ask(text, question)
-    print(f"{text}\n{question} --yes", file=sys.stderr, flush=True)
-    return True

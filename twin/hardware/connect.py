@@ -1,9 +1,10 @@
 """The hardware backend of a run."""
 
 from controllers.perception.model import shipped_models
-from hw import HardwareRobot, Lab, bring_up
 from hw.clock import Clock
-from hw.preflight import Confirm
+from hw.host.preflight import Confirm, bring_up
+from hw.host.robot import HardwareRobot
+from hw.lab import Lab
 from robots import Cause, Command, Fault, Observation, Robot
 from robots.injection import KINDS
 from twin.hardware.mechanics import mechanics

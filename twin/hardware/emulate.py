@@ -9,11 +9,12 @@ from typing import Any
 
 import tomlkit
 
-from hw import HardwareRobot, Lab
 from hw.clock import LockStepClock
 from hw.emulators.delay import DelayedPlant
-from hw.emulators.rig import Rig as EmulatedRig
+from hw.emulators.rig import EmulatedRig
 from hw.emulators.serve import LockStepServer, serve_real_time
+from hw.host.robot import HardwareRobot
+from hw.lab import Lab
 from robots import InputError, Plant
 from twin.hardware.connect import connect
 from twin.hardware.mechanics import mechanics

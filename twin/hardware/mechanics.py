@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hw.model import Mechanics
+from hw.mechanics import Mechanics
 from robots import Observation
 from robots.interface import WRENCH, Array
 from twin.rigs.rig import Rig

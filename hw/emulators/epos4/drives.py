@@ -7,7 +7,7 @@ from typing import Any
 
 from hw.emulators.epos4.motion import Build
 from hw.emulators.epos4.node import Node
-from hw.emulators.rig import Emulator, Rig
+from hw.emulators.rig import EmulatedRig, Emulator
 from robots import SensorSpec
 
 # Dealt to the joints in turn, so that no two neighbours are alike.
@@ -25,7 +25,9 @@ class Epos4Drives(Emulator):
 
     drives_joints = True
 
-    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         super().__init__(rig, joints, sensors)
         self._can = rig.can
         self._builds = {rig.spec.joints[joint]: self._build(joint) for joint in joints}

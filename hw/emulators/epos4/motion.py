@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hw.emulators.epos4.dictionary import Key
-from hw.emulators.rig import Rig
+from hw.emulators.rig import EmulatedRig
 from robots import Mode
 
 # Each state is the bits that it shows in the statusword.
@@ -75,7 +75,7 @@ class Motion:
 
     def __init__(
         self,
-        rig: Rig,
+        rig: EmulatedRig,
         joint: int,
         build: Build,
         values: dict[Key, int],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from hw.emulators.epos4.dictionary import ALLOWED, Abort, Key, dictionary
 from hw.emulators.epos4.motion import Build, Motion
-from hw.emulators.rig import Rig
+from hw.emulators.rig import EmulatedRig
 
 _BOOTING, _STOPPED, _OPERATIONAL, _PRE_OPERATIONAL = 0x00, 0x04, 0x05, 0x7F
 _BOOT_TIME = 0.02  # s
@@ -31,7 +31,7 @@ class Node:
     """
 
     def __init__(
-        self, rig: Rig, joint: int, build: Build, emit: Callable[[int, bytes], None]
+        self, rig: EmulatedRig, joint: int, build: Build, emit: Callable[[int, bytes], None]
     ) -> None:
         self.id = build.node
         self._rig = rig

@@ -7,7 +7,7 @@ import numpy as np
 
 from hw.emulators.myo.armband import Armband
 from hw.emulators.myo.dongle import Dongle
-from hw.emulators.rig import Emulator, Rig
+from hw.emulators.rig import EmulatedRig, Emulator
 from robots import InputError, SensorSpec
 from robots.interface import Array
 
@@ -24,7 +24,9 @@ class MyoBands(Emulator):
 
     reads_sensors = True
 
-    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         super().__init__(rig, joints, sensors)
         for sensor in sensors:
             if _PARTS.get(sensor.name.partition("_")[0]) != (sensor.rate, sensor.units):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from hw.emulators.rig import Emulator, Rig
+from hw.emulators.rig import EmulatedRig, Emulator
 from hw.emulators.sca.unit import DRIVER_PROTECTION, Build, Unit
 from robots import SensorSpec
 
@@ -21,7 +21,9 @@ class ScaActuators(Emulator):
 
     drives_joints = True
 
-    def __init__(self, rig: Rig, joints: Sequence[int], sensors: Sequence[SensorSpec]) -> None:
+    def __init__(
+        self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
+    ) -> None:
         super().__init__(rig, joints, sensors)
         self._can = rig.can
         self.units = {rig.spec.joints[i]: Unit(rig, i, self._build(i)) for i in joints}

@@ -4,7 +4,7 @@ import math
 import struct
 from dataclasses import dataclass
 
-from hw.emulators.rig import Rig
+from hw.emulators.rig import EmulatedRig
 from robots import Mode
 
 STEP_TOO_LARGE, DRIVER_PROTECTION = 0x0200, 0x0400
@@ -58,7 +58,7 @@ class Unit:
         slip: Turns by which its count is wrong.
     """
 
-    def __init__(self, rig: Rig, joint: int, build: Build) -> None:
+    def __init__(self, rig: EmulatedRig, joint: int, build: Build) -> None:
         self._rig, self._joint, self.build = rig, joint, build
         self._full_torque = build.amperes * build.torque_constant * build.turns * math.tau
         self._target = self._reference = 0.0

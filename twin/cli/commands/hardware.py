@@ -23,7 +23,7 @@ from twin.cli.shared import (
 )
 
 if TYPE_CHECKING:
-    from hw.doctor import Diagnosis
+    from hw.host.doctor import Diagnosis
     from robots import Robot
     from twin.rigs.rig import Rig
 
@@ -40,7 +40,8 @@ YesOption = Annotated[
 
 def backend_of(backend: str, lab: Path | None, yes: bool) -> Callable[["Rig"], "Robot"]:
     """Return what gives a rig its robot, by `--backend`, `--lab` and `--yes`."""
-    from twin.hardware.backend import agree, choose_backend
+    from twin.hardware.backend import choose_backend
+    from twin.hardware.terminal import agree
 
     return choose_backend(backend, lab, agree if yes else None)
 
@@ -96,10 +97,10 @@ def doctor(
     as_json: JsonOption = False,
 ) -> None:
     """List what answers in a lab, its live values, bus load and jitter. Only reads, unless told."""
-    from hw import Lab
-    from hw.doctor import diagnose, switch_off
+    from hw.host.doctor import diagnose, switch_off
+    from hw.lab import Lab
     from robots import InputError
-    from twin.hardware.backend import ask
+    from twin.hardware.terminal import ask
 
     for flag, value, low, high in (("rate", rate, 10, 1000), ("duration", duration, 0.1, 600)):
         if not low <= value <= high:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hw.driver import Feed
-from hw.model import GRAVITY, Mechanics
+from hw.mechanics import GRAVITY, Mechanics
 from hw.settings import Mount, SensorSettings
 from robots import InputError, Reading, SensorSpec
 from robots.errors import suggest

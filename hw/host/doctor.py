@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hw.clock import Clock, Pacer, RemoteClock
-from hw.devices import Devices, attempt
+from hw.clock import Clock
 from hw.driver import Finding, JointDriver, SensorDriver
+from hw.host.devices import Devices, attempt
+from hw.host.pacer import Pacer
 from hw.lab import Lab
 from robots import DeviceError, InputError
 
@@ -38,9 +39,8 @@ class Diagnosis:
 
 @contextmanager
 def _devices(lab: Lab, rate: float, clock: Clock | None) -> Iterator[tuple[Devices, Clock]]:
-    port = lab.file.lock_step_port
     with (
-        closing(clock or (RemoteClock(port) if port else Clock())) as clock,
+        closing(clock or lab.clock()) as clock,
         closing(Devices(lab, clock, rate, frozenset())) as devices,
     ):
         yield devices, clock

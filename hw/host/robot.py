@@ -9,13 +9,14 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from hw.channels import Channels, check_table
-from hw.clock import Clock, Pacer, RemoteClock
-from hw.devices import Devices, attempt
+from hw.clock import Clock
 from hw.driver import Finding, SensorDriver
+from hw.host.channels import Channels, check_table
+from hw.host.devices import Devices, attempt
+from hw.host.pacer import Pacer
 from hw.lab import Lab
 from hw.links.faulty import FaultyAdapter
-from hw.model import Mechanics
+from hw.mechanics import Mechanics
 from robots import (
     Cause,
     Command,
@@ -49,7 +50,7 @@ _HALTING = frozenset(
 
 
 class HardwareRobot(Robot):
-    """Real or emulated devices. Building one touches nothing; `hw.bring_up` makes it ready.
+    """Real or emulated devices. Building one touches nothing; `bring_up` makes it ready.
 
     Attributes:
         spec: The robot's spec with the lab's limits.
@@ -88,8 +89,7 @@ class HardwareRobot(Robot):
             check_table(self.lab.sensors[sensor.name], sensor, self.mechanics)
         self._schedule = Schedule(faults, spec)
         self._exit = ExitStack()
-        port = lab.file.lock_step_port
-        self.clock = clock or (RemoteClock(port) if port else Clock())
+        self.clock = clock or lab.clock()
         try:
             self.devices = Devices(self.lab, self.clock, spec.rate, frozenset({mode}))
             self._refuse_unsafe()

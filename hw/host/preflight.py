@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from hw.robot import HardwareRobot
+from hw.host.robot import HardwareRobot
 from robots import Command, DeviceError, InputError, Mode, Observation
 from robots.interface import WRENCH, Array
 from robots.plausibility import Plausibility
@@ -126,7 +126,7 @@ def _summary(robot: HardwareRobot, seen: Observation) -> Iterable[str]:
     for name, joint in robot.lab.joints.items():
         if joint.acknowledge:
             yield f"WARNING: {name} is acknowledged to run with {' and '.join(joint.acknowledge)}"
-    if not any(getattr(options, "buttons", False) for _, options in robot.lab.devices.values()):
+    if not robot.lab.with_buttons:
         yield "WARNING: no device reports an emergency stop to the software"
     if robot.mode is Mode.TORQUE and not _can_weigh(robot):
         yield "WARNING: the robot cannot be weighed, so wrong signs and ratios may go unseen"
