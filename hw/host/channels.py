@@ -22,6 +22,12 @@ def check_table(table: SensorSettings, spec: SensorSpec, mechanics: Mechanics) -
                 f"{where}.{key} has {len(values)} values; give one for each of "
                 + ", ".join(spec.channels)
             )
+    names = table.channels or ()
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"{where}.channels names '{name}' twice, which would leave one unread; correct it"
+            )
     if table.scale is not None and 0 in table.scale:
         raise InputError(f"{where}.scale holds a 0, which would blind the sensor; correct it")
     if table.mount is not None and (spec.units != WRENCH.units or spec.rate):
@@ -47,7 +53,7 @@ class Channels:
         self._newest = np.zeros((0 if spec.rate else 1, len(spec.channels)))
 
     def read(self, now: float, position: Array) -> Reading:
-        """Take the samples that are new, with the joints at `position`."""
+        """Take the samples that are new at `now` s, for joint positions (n,) in rad or m."""
         blocks, stamp = self.feed.blocks, self.feed.stamp
         age = math.inf if stamp is None else now - stamp
         if not blocks:
@@ -71,9 +77,10 @@ class Channels:
 def _columns(offered: SensorSpec, table: SensorSettings, spec: SensorSpec) -> list[int]:
     where = f"sensors.{spec.name}"
     if spec.rate and not math.isclose(offered.rate or 0, spec.rate, rel_tol=1e-4):
+        rate = f"{offered.rate:g} Hz" if offered.rate else "no fixed rate"
         raise InputError(
-            f"{where}: {table.device} samples at {offered.rate or 'no fixed rate, in'} Hz and the "
-            f"scenario expects {spec.rate:g} Hz; change one of them"
+            f"{where}: {table.device} samples at {rate} and the scenario expects "
+            f"{spec.rate:g} Hz; change one of them"
         )
     columns = []
     for name, unit in zip(table.channels or spec.channels, spec.units, strict=True):

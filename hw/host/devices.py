@@ -1,11 +1,11 @@
 """A lab's buses and drivers, opened and closed as one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
 from hw.clock import Clock
-from hw.driver import Driver, Finding, JointDriver, SensorDriver, Setup
+from hw.driver import Driver, Feed, Finding, JointDriver, SensorDriver, Setup
 from hw.lab import Lab
 from hw.links.can_bus import CanBus
 from robots import Cause, DeviceError, Fault, Mode
@@ -19,6 +19,7 @@ class Devices:
         drivers: Each device's driver, by name.
         movers: Those that have joints.
         opened: Those that answered.
+        feeds: Their sensors' samples, by sensor.
     """
 
     def __init__(self, lab: Lab, clock: Clock, rate: float, modes: frozenset[Mode]) -> None:
@@ -32,6 +33,7 @@ class Devices:
         self.buses = [bus for bus in buses.values() if bus.in_use]
         self.movers = [d for d in self.drivers.values() if isinstance(d, JointDriver) and d.motors]
         self.opened: list[Driver] = []
+        self.feeds: dict[str, Feed] = {}
         self._closing = ExitStack()
 
     def open(self) -> list[Finding]:
@@ -46,10 +48,18 @@ class Devices:
         for name, driver in self.drivers.items():
             self._closing.callback(attempt, driver, driver.close)
             try:
-                findings += driver.open()
-                self.opened.append(driver)
+                said = driver.open()
             except (DeviceError, OSError) as error:
                 findings.append(Finding(name, str(error), False))
+                continue
+            findings += said
+            self.opened.append(driver)
+            if isinstance(driver, SensorDriver):
+                self.feeds |= driver.feeds
+                if all(finding.ok for finding in said):
+                    for key in sorted(driver.setup.sensors.keys() - driver.feeds.keys()):
+                        text = f"{name} has no feeds['{key}']; set it in its driver's `open`"
+                        findings.append(Finding(key, text, False))
         return findings
 
     def faults(self) -> list[Fault]:
@@ -66,6 +76,15 @@ class Devices:
     def close(self) -> None:
         """Close the drivers, then the buses."""
         self._closing.close()
+
+
+def lacking_safeguards(driver: JointDriver) -> Iterator[tuple[str, str, bool]]:
+    """Yield each joint, the brake or watchdog that it lacks, and whether that is acknowledged."""
+    # Any joint can come to carry the limb's weight, so all count as loaded.
+    for name, joint in driver.setup.joints.items():
+        for part, present in (("brake", joint.brake), ("watchdog", driver.watchdog)):
+            if not present:
+                yield name, part, f"no_{part}" in joint.acknowledge
 
 
 def attempt(driver: Driver, call: Callable[..., None], *arguments: Any) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hw.clock import Clock
 from hw.driver import Finding, JointDriver, SensorDriver
-from hw.host.devices import Devices, attempt
+from hw.host.devices import Devices, attempt, lacking_safeguards
 from hw.host.pacer import Pacer
 from hw.lab import Lab
 from robots import DeviceError, InputError
@@ -20,10 +20,10 @@ class Diagnosis:
 
     Attributes:
         findings: What each bus and device says.
-        joints: Each answering joint's `position` (rad or m), `torque` and `unit`.
+        joints: Each answering joint's `position` in its `unit` (rad or m), and `torque` (N m or N).
         channels: Each sensor's channels as the device gives them, with `unit`, `mean`, `sd` and
             `rate_hz`.
-        jitter: How late the host wakes for its cycles.
+        jitter: How late the host wakes for its cycles. Each key ends in its unit.
     """
 
     findings: list[Finding]
@@ -50,10 +50,10 @@ def switch_off(
     lab: Lab, rate: float, confirm: Callable[[str, str], bool], clock: Clock | None = None
 ) -> list[Finding]:
     """Switch off the motors that hold under power for want of a brake, if the operator agrees."""
-    names = ", ".join(name for name, joint in lab.joints.items() if not joint.brake)
+    names = [name for name, joint in lab.joints.items() if not joint.brake]
     if not names:
         return []
-    text = f"With no brake, {names} will go limp, and the robot may fall."
+    text = f"With no brake, {', '.join(names)} will go limp, and the robot may fall."
     if not confirm(text, "Is nobody strapped in, and is the robot supported?"):
         raise InputError("not confirmed; nothing was switched off")
     findings = []
@@ -64,7 +64,9 @@ def switch_off(
                 findings += [Finding(name, "switched off") for name in driver.let_go()]
             except DeviceError as error:
                 findings.append(Finding(driver.setup.name, str(error), False))
-    return findings
+    switched = {finding.subject for finding in findings}
+    left = "left as it was, and may still be powered"
+    return findings + [Finding(name, left) for name in names if name not in switched]
 
 
 def diagnose(lab: Lab, rate: float, duration: float, clock: Clock | None = None) -> Diagnosis:
@@ -116,33 +118,30 @@ def _listen(
 
 
 def _read_sensors(devices: Devices, elapsed: float, result: Diagnosis) -> None:
-    for driver in devices.opened:
-        for name, feed in driver.feeds.items() if isinstance(driver, SensorDriver) else ():
-            if not feed.blocks:
-                result.findings.append(Finding(name, f"no samples in {elapsed:.1f} s", False))
-                continue
-            samples = np.concatenate(feed.blocks)
-            result.channels[name] = {
-                channel: {
-                    "unit": unit,
-                    "mean": float(values.mean()),
-                    "sd": float(values.std()),
-                    "rate_hz": len(values) / elapsed,
-                }
-                for channel, unit, values in zip(
-                    feed.spec.channels, feed.spec.units, samples.T, strict=True
-                )
+    for name, feed in devices.feeds.items():
+        if not feed.blocks:
+            result.findings.append(Finding(name, f"no samples in {elapsed:.1f} s", False))
+            continue
+        samples = np.concatenate(feed.blocks)
+        result.channels[name] = {
+            channel: {
+                "unit": unit,
+                "mean": float(values.mean()),
+                "sd": float(values.std()),
+                "rate_hz": len(values) / elapsed,
             }
+            for channel, unit, values in zip(
+                feed.spec.channels, feed.spec.units, samples.T, strict=True
+            )
+        }
 
 
 def _read_joints(driver: JointDriver, result: Diagnosis) -> None:
+    for name, part, acknowledged in lacking_safeguards(driver):
+        text = f"has no {part}, which is {'' if acknowledged else 'not '}acknowledged"
+        result.findings.append(Finding(name, text, acknowledged))
     for name, motor in driver.motors.items():
         joint = driver.setup.joints[name]
-        for part in ("brake", "watchdog"):
-            if not (joint.brake if part == "brake" else driver.watchdog):
-                known = f"no_{part}" in joint.acknowledge
-                text = f"has no {part}, which is {'' if known else 'not '}acknowledged"
-                result.findings.append(Finding(name, text, known))
         if motor.stamp is not None:
             result.joints[name] = {
                 "position": motor.position / joint.scale + joint.offset,

@@ -10,9 +10,9 @@ from contextlib import ExitStack
 import numpy as np
 
 from hw.clock import Clock
-from hw.driver import Finding, SensorDriver
+from hw.driver import Finding
 from hw.host.channels import Channels, check_table
-from hw.host.devices import Devices, attempt
+from hw.host.devices import Devices, attempt, lacking_safeguards
 from hw.host.pacer import Pacer
 from hw.lab import Lab
 from hw.links.faulty import FaultyAdapter
@@ -55,7 +55,9 @@ class HardwareRobot(Robot):
     Attributes:
         spec: The robot's spec with the lab's limits.
         lab: The part of the lab that this robot uses.
+        mode: The commands that the run sends.
         mechanics: What the model knows.
+        clock: The time that it and its drivers go by.
         devices: Its buses and drivers.
     """
 
@@ -124,14 +126,12 @@ class HardwareRobot(Robot):
                     f"the controller sends {self.mode} commands, and {name} accepts: {accepted}; "
                     "choose a controller that fits"
                 )
-            # Any joint can come to carry the limb's weight, so all count as loaded.
-            for key, joint in driver.setup.joints.items():
-                for part, present in (("brake", joint.brake), ("watchdog", driver.watchdog)):
-                    if not present and f"no_{part}" not in joint.acknowledge:
-                        raise InputError(
-                            f"joints.{key} has no {part}, so a dead host could drop or push the "
-                            f"limb; give it one, or add 'no_{part}' to its `acknowledge` list"
-                        )
+            for joint, part, acknowledged in lacking_safeguards(driver):
+                if not acknowledged:
+                    raise InputError(
+                        f"joints.{joint} has no {part}, so a dead host could drop or push the "
+                        f"limb; give it one, or add 'no_{part}' to its `acknowledge` list"
+                    )
         for bus in self.devices.buses:
             fits, arithmetic = bus.budget()
             if not fits:
@@ -144,15 +144,13 @@ class HardwareRobot(Robot):
             return findings
         for sensor in self.spec.sensors:
             table = self.lab.sensors[sensor.name]
-            driver = self.devices.drivers[table.device]
-            assert isinstance(driver, SensorDriver)
-            feed = driver.feeds[sensor.name]
+            feed = self.devices.feeds[sensor.name]
             self._channels[sensor.name] = Channels(feed, table, sensor, self.mechanics)
         for bus in self.devices.buses:
             if self._schedule.faults and bus.adapter is not None:
                 bus.adapter = FaultyAdapter(bus.adapter, self._schedule)
-        for each in self.devices.opened:
-            each.start()
+        for driver in self.devices.opened:
+            driver.start()
         return findings
 
     def read(self) -> Observation:
@@ -173,8 +171,9 @@ class HardwareRobot(Robot):
         requests: list[Request] = []
         for driver in drivers:
             attempt(driver, driver.collect, until)
-            requests += driver.requests
-            driver.requests.clear()
+            if self._running:  # A button that is pressed before the run waits for it.
+                requests += driver.requests
+                driver.requests.clear()
         now = self.clock.now()
         angle, torque, stamps = np.array(
             [(m.position, m.torque, -np.inf if m.stamp is None else m.stamp) for m in self._motors]
@@ -229,27 +228,25 @@ class HardwareRobot(Robot):
             raise DeviceError("a robot is enabled only once; connect anew for another run")
         for driver in self.devices.movers:
             driver.prepare(command.mode)
-        requests: list[Request] = []
         try:
             observation = self.read()
             give_up = self.clock.now() + _SWITCH_TIME
-            self._live = command.mode
-            for driver in self.devices.movers:
-                driver.enable()
+            if not observation.faults:
+                self._live = command.mode
+                for driver in self.devices.movers:
+                    driver.enable()
             while not observation.faults and not all(d.enabled for d in self.devices.movers):
                 if self.clock.now() > give_up:
                     late = ", ".join(d.setup.name for d in self.devices.movers if not d.enabled)
                     raise DeviceError(f"{late} did not come on; check the motors' supply and STO")
                 self.write(command)
                 observation = self.read()
-                requests += observation.requests
             if observation.faults:
                 raise DeviceError(f"the drives were not enabled: {observation.faults[0].detail}")
             self.write(command)
         except BaseException:
             self.halt()
             raise
-        self.devices.opened[0].requests += requests  # A button pressed meanwhile still counts.
 
     def switch_off(self) -> bool:
         """Run cycles until the drives of a still or halted robot are off. Say whether all are."""

@@ -13,7 +13,7 @@ import tomlkit
 from hw.host.preflight import bring_up
 from hw.host.robot import HardwareRobot
 from hw.lab import Lab
-from robots import Cause, Command, InputError, Mode
+from robots import Cause, Command, DeviceError, InputError, Mode
 from robots.settings import merge
 from tests.hw.bench import LOAD, MECHANICS, START, Bench, servo, toy_spec
 
@@ -147,3 +147,15 @@ def test_the_manuals_own_driver_works(bench, tmp_path, monkeypatch):
     with HardwareRobot(lab, bench.spec, Mode.TORQUE, MECHANICS, clock=bench.clock) as robot:
         robot.open()
         assert robot.read().sensors["angle"].samples[0] == pytest.approx([np.pi / 2])
+
+
+def test_a_driver_that_offers_no_feed_for_its_sensor_is_named(bench, monkeypatch):
+    robot = bench.robot()
+    monkeypatch.setattr(robot.devices.drivers["board"], "open", list)
+    with pytest.raises(DeviceError, match=r"emg: board has no feeds\['emg'\]"):
+        bring_up(robot, lambda *_: True)
+
+
+def test_one_channel_cannot_stand_for_two(bench):
+    with pytest.raises(InputError, match=r"names 'emg\.biceps' twice"):
+        bench.robot(changes={"sensors": {"emg": {"channels": ["emg.biceps", "emg.biceps"]}}})

@@ -87,7 +87,7 @@ def test_what_goes_wrong_while_the_operator_reads_is_still_found(bench, fault, m
 @pytest.mark.parametrize(
     ("sensor", "message"),
     [
-        (replace(EMG, rate=2000.0), "samples at 1000.0 Hz and the scenario expects 2000"),
+        (replace(EMG, rate=2000.0), "samples at 1000 Hz and the scenario expects 2000"),
         (replace(ANGLE, units=("m",)), "in 'rad' and the scenario expects 'm'"),
         (SensorSpec("angle", ("angle.knee",), ("rad",)), "no channel 'angle.knee'"),
     ],

@@ -5,6 +5,7 @@ import pytest
 
 from hw.emulators.delay import DelayedPlant
 from hw.emulators.epos4 import motion
+from hw.host.preflight import bring_up
 from robots import Cause, Command, DeviceError, Mode, Request
 from tests.hw.bench import LOAD, PUSH, START, emg_at, servo, toy_spec
 
@@ -205,3 +206,16 @@ def test_a_drive_that_answers_but_hears_no_targets_is_found(make_bench):
     assert not any(faults[:25])
     assert faults[-1][0].cause is Cause.DRIVE_FAULT
     assert "a (node 1) has been 10% of its rated torque off" in faults[-1][0].detail
+
+
+def test_a_pause_pressed_while_the_robot_is_brought_up_still_counts(make_bench):
+    bench = make_bench({"kind": "pause_button", "at": 0.0})
+    robot = bench.robot()
+
+    def press_and_agree(*_):
+        bench.rig.cue(0.0)  # starts the faults' clock
+        return True
+
+    bring_up(robot, press_and_agree)
+    robot.enable(Command(Mode.TORQUE, LOAD))
+    assert [r for seen in servo(robot, 0.05) for r in seen.requests] == [Request.PAUSE]

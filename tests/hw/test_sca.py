@@ -243,3 +243,35 @@ def test_an_old_alarm_is_cleared_but_a_lost_zero_is_refused(make):
     assert not any(unit.enabled for unit in units(bench).values())
     units(bench)["a"].alarms = 0x0004
     assert not track(bench.running(mode=Mode.POSITION), 0.1)[-1].faults
+
+
+def test_an_emergency_stop_just_before_enabling_leaves_the_actuators_off(make):
+    bench = make({"kind": "emergency_stop", "at": 0.0})
+    robot = bench.robot()
+    robot.open()
+    robot.read()
+    bench.rig.cue(0.0)  # starts the faults' clock
+    bench.wait(0.01)
+    with pytest.raises(DeviceError, match="emergency stop"):
+        robot.enable(Command(Mode.TORQUE, LOAD))
+    robot.close()
+    assert not any(unit.enabled for unit in units(bench).values())
+
+
+def test_actuators_left_holding_by_a_failed_start_are_warned_of(make, caplog):
+    bench = make({"kind": "silent_drive", "target": "leg", "at": 0.0})
+    robot = bench.connect()  # After weighing they hold.
+    bench.rig.cue(0.0)
+    with pytest.raises(DeviceError, match="does not answer"):
+        robot.enable(Command(Mode.TORQUE, LOAD))
+    robot.close()
+    assert all(unit.enabled for unit in units(bench).values())
+    assert "still powered" in caplog.text
+
+
+def test_switching_off_names_the_motors_that_it_cannot_switch(make_bench):
+    bench = make_bench(spec=toy_spec(250.0, ()), devices=ALL | {"leg": "stepper"})
+    lab = bench.lab({"joints": {"leg": {"brake": False}}})
+    said = {f.subject: f.text for f in switch_off(lab, 100.0, lambda *_: True, bench.clock)}
+    assert said["a"] == "switched off"
+    assert "left as it was" in said["leg"]

@@ -69,6 +69,7 @@ class Sca(JointDriver):
         self._holds: dict[Actuator, float] = {}
         self._confirmed: dict[Actuator, float] = {}
         self._polled = 0.0
+        self._powered = False
         self._missed = self._turn = 0
 
     def open(self) -> list[Finding]:
@@ -85,7 +86,7 @@ class Sca(JointDriver):
             each.prepare()
 
     def enable(self) -> None:
-        self._goal = _Goal.STARTING
+        self._goal, self._powered = _Goal.STARTING, True
         for each in self._all:
             each.chores.append(bytes([Code.SET_MODE, p.MODES[self._mode][0]]))
             each.idle, each.sent, each.astray = False, None, 0
@@ -161,7 +162,7 @@ class Sca(JointDriver):
         return self._missed
 
     def close(self) -> None:
-        if self._goal is not _Goal.IDLE:
+        if self._powered:
             _log.warning(
                 "WARNING: %s: still powered, for want of a brake. Free the patient, support the "
                 "robot, and run `twin doctor --switch-off`.",
