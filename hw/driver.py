@@ -59,6 +59,15 @@ class Setup:
         return self.buses[name]
 
 
+def check_watchdog(setup: Setup) -> None:
+    """Refuse a device's `watchdog`, s, that one late cycle would trip. 0 stands for none."""
+    if 0 < setup.options.watchdog * setup.rate < 3:
+        raise InputError(
+            f"devices.{setup.name}.watchdog = {setup.options.watchdog} s is under three cycles at "
+            f"{setup.rate:g} Hz; lengthen it"
+        )
+
+
 @dataclass(slots=True)
 class Motor:
     """A motor's newest reading, before the gear: rad, N m, and the clock's time when taken."""
@@ -83,7 +92,7 @@ class Feed:
     stamp: float | None = None
 
     def push(self, samples: Array, now: float) -> None:
-        """Hand over new samples."""
+        """Hand over new samples (k, channels), which arrived at the clock's time `now`, s."""
         self.blocks.append(samples)
         self.stamp = now
 
@@ -92,6 +101,8 @@ class Driver(ABC):
     """One entry under `[devices]`. The constructor checks settings and touches nothing.
 
     Attributes:
+        Options: The keys of its table. With a true `buttons` among them, the device counts as
+            having the emergency stop, and is opened for every run.
         faults: What has gone wrong, the first of each cause. Add to it with `report`.
         requests: Buttons pressed and not yet taken.
     """
@@ -120,7 +131,7 @@ class Driver(ABC):
 
     @abstractmethod
     def collect(self, until: float) -> None:
-        """Take in what has arrived. Wait, up to `until`, only for answers to `request`."""
+        """Take in what has arrived. Wait only for answers to `request`, up to `until` s."""
 
     def peek(self) -> None:
         """Refresh the readings after `open` alone, changing nothing, for `twin doctor`."""
@@ -160,6 +171,11 @@ class JointDriver(Driver):
 
     `enable` and `halt` only set a goal. The cycles that follow carry it out, so that all devices
     of a robot switch together and none misses its heartbeat.
+
+    Attributes:
+        Joint: The keys of its joints' tables.
+        modes: The commands that it accepts.
+        motors: Each joint's newest reading, which `collect` keeps up to date.
     """
 
     Joint: ClassVar[type[JointSettings]] = JointSettings
@@ -202,7 +218,7 @@ class JointDriver(Driver):
 
     @abstractmethod
     def write(self, targets: Sequence[float], torque_limits: Sequence[float]) -> None:
-        """Send one target and one torque limit for each of `motors`, in that order."""
+        """Send a target (rad, rad/s or N m, by the mode) and a limit (N m) for each of `motors`."""
 
     @abstractmethod
     def halt(self) -> None:

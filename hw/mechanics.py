@@ -14,11 +14,11 @@ class Mechanics:
     """The model's answers. A check whose answer is missing is left out.
 
     Attributes:
-        start: Joint positions at which the scenario starts, (n,).
+        start: Joint positions at which the scenario starts, (n,) rad or m.
         rotation: Given a force sensor's name and joint positions (n,), returns the rotation
             (3, 3) from the frame that its wrench is stated in to the base frame.
-        holding_torque: The joint torques (n,) that keep the robot still under its own weight and
-            the forces in an observation.
+        holding_torque: The joint torques, (n,) N m or N, that keep the robot still under its own
+            weight and the forces in an observation.
         drive_lag: Time by which the drives' position loops trail a moving target, s.
     """
 

@@ -26,7 +26,7 @@ class BusSettings(Settings):
 
 
 class JointSettings(Settings):
-    """How a joint is coupled to its motor. Values are in rad and N m, or m and N if it slides."""
+    """How a joint is coupled to its motor. Its units are m and N if it slides."""
 
     device: str
     """The device that drives it."""
@@ -37,15 +37,15 @@ class JointSettings(Settings):
     sign: int
     """1 if the motor counts up as the joint's position grows, else -1."""
     offset: float = Field(ge=-1e9, le=1e9)
-    """The joint's position where the motor's count is zero."""
+    """The joint's position where the motor's count is zero, rad or m."""
     lower: float | None = None
-    """Lowest position. Limits can only narrow the robot's own."""
+    """Lowest position, rad or m. Limits can only narrow the robot's own."""
     upper: float | None = None
-    """Highest position."""
+    """Highest position, rad or m."""
     max_speed: float | None = Field(default=None, gt=0)
-    """Largest speed."""
+    """Largest speed, rad/s or m/s."""
     max_torque: float | None = Field(default=None, gt=0)
-    """Largest torque."""
+    """Largest torque, N m or N."""
     brake: bool = False
     """Whether the drive closes a holding brake when it switches off."""
     acknowledge: tuple[Literal["no_brake", "no_watchdog"], ...] = ()

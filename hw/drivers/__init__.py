@@ -1,1 +1,1 @@
-"""One module for each kind of device."""
+"""The host's side of each kind of device, and the parts that several of them use."""

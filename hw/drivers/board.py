@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from hw import settings
-from hw.driver import Feed, Finding, SensorDriver, Setup
+from hw.driver import Feed, Finding, Setup
 from hw.drivers import framing
+from hw.drivers.serial_driver import SerialDriver
 from hw.links.port import Port
+from hw.settings import SensorSettings
 from robots import Cause, DeviceError, Request, SensorSpec, Settings
 from robots.errors import suggest
 from robots.interface import Array
@@ -38,7 +39,7 @@ class Options(Settings):
     """Whether it carries the emergency-stop, pause and resume buttons."""
 
 
-class Sensor(settings.SensorSettings):
+class Sensor(SensorSettings):
     """A sensor on a board."""
 
     stream: str | None = None
@@ -55,7 +56,7 @@ class _Stream:
     last: Array | None = None
 
 
-class Board(SensorDriver):
+class Board(SerialDriver):
     """Takes the board's streams and buttons, and sends it the exercise's clock.
 
     A board with more to it derives from this one, adds to `handlers`, and calls `send`.
@@ -72,7 +73,6 @@ class Board(SensorDriver):
             SAMPLES: self._on_samples,
             BUTTONS: self._on_buttons,
         }
-        self._port: Port | None = None
         self._decoder = framing.Decoder()
         self._sequence = 0
         self._malformed = 0
@@ -91,7 +91,7 @@ class Board(SensorDriver):
             return complete and (self._presses is not None or not options.buttons)
 
         give_up = self.clock.now() + _BOOT_TIME
-        while self.clock.now() < give_up and self._port is not None:
+        while self.clock.now() < give_up:
             self.send(DESCRIBE)
             if self.clock.wait(described, self.clock.now() + 0.25):
                 break
@@ -133,15 +133,10 @@ class Board(SensorDriver):
 
     def send(self, kind: int, payload: bytes = b"") -> None:
         """Send one frame. It is dropped if the port has no room."""
-        if self._port is not None:
-            self._sequence += 1
-            try:
-                self._port.write(framing.encode(kind, self._sequence, payload))
-            except OSError as error:
-                self._unplugged(error)
+        self._sequence += 1
+        self._write(framing.encode(kind, self._sequence, payload))
 
     def feed(self, data: bytes) -> None:
-        """Act on bytes from the board."""
         for kind, payload in self._decoder.feed(data):
             try:
                 if handler := self.handlers.get(kind):
@@ -151,21 +146,6 @@ class Board(SensorDriver):
 
     def losses(self) -> int:
         return self._decoder.lost + self._malformed
-
-    def close(self) -> None:
-        if self._port is not None:
-            self._port.close()
-            self._port = None
-
-    def _poll(self, timeout: float) -> None:
-        if self._port is not None:
-            try:
-                self.feed(self._port.read(timeout))
-            except OSError as error:
-                self._unplugged(error)
-
-    def _unplugged(self, error: OSError) -> None:
-        self.report(Cause.SENSOR_FAULT, f"{self.setup.name} was unplugged ({error})")
 
     def _on_info(self, payload: bytes) -> None:
         version, count = struct.unpack_from("<BB", payload)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from hw.driver import Finding, JointDriver, Setup
+from hw.driver import Finding, JointDriver, Setup, check_watchdog
 from hw.drivers import board
 from hw.settings import JointSettings
 from robots import Cause, DeviceError, InputError, Mode
@@ -61,14 +61,11 @@ class Steppers(board.Board, JointDriver):
     Options = Options
     Joint = Joint
     modes = frozenset({Mode.POSITION})
+    _UNPLUGGED = Cause.BUS_FAULT
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if setup.options.watchdog * setup.rate < 3:
-            raise InputError(
-                f"devices.{setup.name}.watchdog = {setup.options.watchdog} s is under three "
-                f"cycles at {setup.rate:g} Hz; lengthen it"
-            )
+        check_watchdog(setup)
         self._axes: dict[int, _Axis] = {}
         for name, joint in setup.joints.items():
             if (other := self._axes.setdefault(joint.axis, _Axis(name, joint))).name != name:
@@ -197,9 +194,6 @@ class Steppers(board.Board, JointDriver):
             self.clock.sleep_until(give_up)
         faults = "".join(f"; {a.name} has {_fault_text(a)}" for a in self._axes.values() if a.fault)
         raise DeviceError(f"{self.setup.name} does not {what}{faults}; check it, and restart it")
-
-    def _unplugged(self, error: OSError) -> None:
-        self.report(Cause.BUS_FAULT, f"{self.setup.name} was unplugged ({error})")
 
     def _on_axes(self, payload: bytes) -> None:
         built = list(_AXIS.iter_unpack(payload))

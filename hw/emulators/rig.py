@@ -5,7 +5,6 @@ import pkgutil
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -139,10 +138,10 @@ class EmulatedRig:
         self._wires.append(TcpServer() if tcp else Terminal(Path(self._folder.name, name)))
         return self._wires[-1]
 
-    @cached_property
+    @property
     def can(self) -> CanWire:
         """The CAN bus, `can0` in the lab file. It is laid when first asked for."""
-        self._can = CanWire(self.wire("can0"), self.faults)
+        self._can = self._can or CanWire(self.wire("can0"), self.faults)
         return self._can
 
     def following_window(self, joint: int) -> float:
@@ -150,6 +149,21 @@ class EmulatedRig:
         spec = self.spec
         window = 0.1 * (spec.upper - spec.lower) + self.mechanics.drive_lag * spec.max_speed
         return round(float(window[joint]), 3)
+
+    def coupling(
+        self, joint: int, gear: int, lead: float, way: float, zero: float
+    ) -> dict[str, Any]:
+        """Return the keys that every joint's table has.
+
+        Args:
+            joint: Its index.
+            gear: Motor turns per turn of the joint, or of its screw.
+            lead: Travel per turn of the screw, m, if the joint slides.
+            way: Positive if the motor counts up as the joint's position grows.
+            zero: The joint's position at count zero, rad or m.
+        """
+        screw = {"lead": lead} if self.spec.prismatic[joint] else {}
+        return {"gear_ratio": gear, **screw, "sign": 1 if way > 0 else -1, "offset": zero}
 
     def lab(self) -> dict[str, Any]:
         """Return the content of a lab file that describes this rig correctly."""

@@ -76,10 +76,7 @@ class StepperBoard(SensorBoard):
             name: {
                 "device": self.name,
                 "axis": axis,
-                "gear_ratio": motor.gear,
-                **({"lead": _SCREW[1]} if self.rig.spec.prismatic[motor.joint] else {}),
-                "sign": 1 if motor.steps > 0 else -1,
-                "offset": motor.zero,
+                **self.rig.coupling(motor.joint, motor.gear, _SCREW[1], motor.steps, motor.zero),
                 "brake": True,
             }
             for axis, (name, motor) in enumerate(self.motors.items())

@@ -12,13 +12,13 @@ from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
 
-from hw.driver import Finding, JointDriver, Setup
+from hw.driver import Finding, JointDriver, Setup, check_watchdog
 from hw.drivers.cia402 import protocol as p
 from hw.drivers.cia402 import settings
 from hw.drivers.cia402.axis import Axis
 from hw.drivers.cia402.protocol import Control, State
 from hw.links.adapters import Frame
-from robots import Cause, DeviceError, InputError, Mode
+from robots import Cause, DeviceError, Mode
 
 _READING = struct.Struct("<Hih")
 _ASTRAY_STEPS = 50  # thousandths of the rated torque between target and actual
@@ -51,11 +51,7 @@ class Cia402(JointDriver):
         super().__init__(setup)
         self._options: settings.Options = setup.options
         self._bus = bus = setup.bus(self._options.bus)
-        if 0 < self._options.watchdog * setup.rate < 3:
-            raise InputError(
-                f"devices.{setup.name}.watchdog = {self._options.watchdog} s is under three "
-                f"cycles at {setup.rate:g} Hz; lengthen it"
-            )
+        check_watchdog(setup)
         self._heartbeat = (p.HEARTBEAT + self._options.host_node, p.OPERATIONAL)
         bus.claim(f"devices.{setup.name}", (p.NMT, p.SYNC, self._heartbeat[0]), {})
         self._axes = [

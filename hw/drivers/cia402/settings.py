@@ -42,4 +42,4 @@ class Joint(JointSettings):
     homing: Homing | None = None
     """Needed if the encoder is incremental."""
     following_error: float | None = Field(default=None, gt=0)
-    """The lag behind a position target at which the drive faults. A tenth of the range if unset."""
+    """The lag at which the drive faults, rad or m. A tenth of the range if unset."""

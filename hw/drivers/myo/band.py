@@ -1,13 +1,15 @@
 """The driver: one band's notifications, as the sensors `band_SEGMENT` and `imu_SEGMENT`."""
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from hw.driver import Feed, Finding, SensorDriver, Setup
+from hw.driver import Feed, Finding, Setup
 from hw.drivers.myo.link import EMG, IMU, Link
+from hw.drivers.serial_driver import SerialDriver
 from hw.links.port import Port
 from robots import Cause, DeviceError, InputError, SensorSpec, Settings
 from robots.interface import Array
@@ -34,11 +36,7 @@ class Options(Settings):
     @field_validator("address")
     @classmethod
     def _is_an_address(cls, address: str | None) -> str | None:
-        parts = (address or "").split(":")
-        sound = len(parts) == 6 and all(
-            len(part) == 2 and not part.strip("0123456789abcdefABCDEF") for part in parts
-        )
-        if address is not None and not sound:
+        if address is not None and not re.fullmatch(r"[0-9A-Fa-f]{2}(:[0-9A-Fa-f]{2}){5}", address):
             raise ValueError("should be six bytes, such as C8:2F:84:E5:88:AF")
         return address
 
@@ -58,7 +56,7 @@ def _spec(sensor: str) -> SensorSpec:
     )
 
 
-class Myo(SensorDriver):
+class Myo(SerialDriver):
     """A band that is lost only falls silent, so its readings age while the link is made anew."""
 
     Options = Options
@@ -73,7 +71,6 @@ class Myo(SensorDriver):
                 "sits in one place; add a device for each"
             )
         self._feeds = {feed.spec.rate: feed for feed in self.feeds.values()}
-        self._port: Port | None = None
         self.link = Link(setup.options.address, self.clock, self._write, self._on_value)
         self._last_emg: tuple[int, float, Array] | None = None
         self._last_imu = b""
@@ -99,14 +96,15 @@ class Myo(SensorDriver):
     def collect(self, until: float) -> None:
         self._poll(0.0)
 
+    def feed(self, data: bytes) -> None:
+        self.link.feed(data)
+
     def losses(self) -> int:
         return self._lost + self.link.parser.damaged
 
     def close(self) -> None:
-        if self._port is not None:
-            self.link.hang_up()
-            self._port.close()
-            self._port = None
+        self.link.hang_up()
+        super().close()
 
     def _not_found(self) -> str:
         options, link = self.setup.options, self.link
@@ -130,23 +128,6 @@ class Myo(SensorDriver):
 
         self.clock.wait(poll, self.clock.now() + seconds)
         return done()
-
-    def _poll(self, timeout: float) -> None:
-        if self._port is not None:
-            try:
-                self.link.feed(self._port.read(timeout))
-            except OSError as error:
-                self._unplugged(error)
-
-    def _write(self, packet: bytes) -> None:
-        if self._port is not None:
-            try:
-                self._port.write(packet)
-            except OSError as error:
-                self._unplugged(error)
-
-    def _unplugged(self, error: OSError) -> None:
-        self.report(Cause.SENSOR_FAULT, f"the dongle of {self.setup.name} was unplugged ({error})")
 
     def _on_value(self, handle: int, value: bytes) -> None:
         if handle in EMG and len(value) == 16:

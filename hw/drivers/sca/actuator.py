@@ -28,8 +28,7 @@ class Joint(JointSettings):
     torque_constant: float = Field(ge=1e-4, le=100)
     """Of the motor, N m/A: the data sheet's figure at the output, over the built-in gear ratio."""
     following_error: float | None = Field(default=None, gt=0)
-    """The lag behind a position target, with torque to spare, that is a fault. Unset: a tenth of
-    the range."""
+    """The lag, with torque to spare, that is a fault, rad or m. A tenth of the range if unset."""
 
     @field_validator("brake")
     @classmethod

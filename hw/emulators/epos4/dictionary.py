@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 Key = tuple[int, int]
 
+TORQUE_CONSTANT = 107746  # of every motor, µN m/A
+
 
 class Abort(Exception):
     """An SDO request is refused, with this code."""
@@ -42,7 +44,7 @@ _TABLE = (
     (0x3000, 5, "I", 0, ""),
     (0x3001, 1, "I", 0, "w"),
     (0x3001, 2, "I", 0, "w"),
-    (0x3001, 5, "I", 107746, "w"),
+    (0x3001, 5, "I", TORQUE_CONSTANT, "w"),
     (0x3003, 1, "I", 1, "w"),
     (0x3003, 2, "I", 1, "w"),
     (0x30B0, 0, "i", 0, "wm"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from hw.emulators.epos4.dictionary import TORQUE_CONSTANT
 from hw.emulators.epos4.motion import Build
 from hw.emulators.epos4.node import Node
 from hw.emulators.rig import EmulatedRig, Emulator
@@ -54,25 +55,23 @@ class Epos4Drives(Emulator):
         ):
             zero = start - 2**31 / (turns * resolution)  # The count wraps right at the start pose.
         # The motor is rated for half the joint's largest torque.
-        current = rig.spec.max_torque[joint] / 2 / abs(turns * math.tau) / 107746e-9
+        current = rig.spec.max_torque[joint] / 2 / abs(turns * math.tau) / (TORQUE_CONSTANT * 1e-9)
         return Build(joint + 1, gear, resolution, turns, zero, switch, max(1, math.ceil(current)))
 
     def lab(self) -> dict[str, Any]:
         joints = {}
         for joint, (name, build) in zip(self.joints, self._builds.items(), strict=True):
-            slides = self.rig.spec.prismatic[joint]
+            zero = round(build.zero, 7)
             table: dict[str, Any] = {
                 "device": "drives",
                 "node": build.node,
-                "gear_ratio": build.gear,
+                **self.rig.coupling(joint, build.gear, _SCREW[2], build.turns, zero),
+                "brake": True,
             }
-            table |= {"lead": _SCREW[2]} if slides else {}
-            table |= {"sign": 1 if build.turns > 0 else -1, "offset": round(build.zero, 7)}
-            table["brake"] = True
             if self.rig.mechanics.drive_lag:
                 table["following_error"] = self.rig.following_window(joint)
             if build.switch is not None:
-                size = _SLIDE_PER_RAD if slides else 1.0
+                size = _SLIDE_PER_RAD if self.rig.spec.prismatic[joint] else 1.0
                 table["homing"] = {
                     "method": 27,
                     "speed": _HOMING_SPEED * size,
@@ -86,9 +85,8 @@ class Epos4Drives(Emulator):
         for name, node in self.nodes.items():
             error = node.values[0x603F, 0]
             state = "braked" if node.motion.braked else "STILL POWERED"
-            groups.setdefault(f"{state} with error {error:04X}" if error else state, []).append(
-                name
-            )
+            state += f" with error {error:04X}" if error else ""
+            groups.setdefault(state, []).append(name)
         return "; ".join(f"{', '.join(names)} {state}" for state, names in groups.items())
 
     def tick(self, elapsed: float) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hw.emulators.epos4.dictionary import Key
+from hw.emulators.epos4.dictionary import TORQUE_CONSTANT, Key
 from hw.emulators.rig import EmulatedRig
 from robots import Mode
 
@@ -57,7 +57,7 @@ class Build:
             (0x3001, 2): 3 * self.current,
             (0x3003, 1): self.gear,
             (0x3151, 1): 24,  # holding brake
-            (0x6076, 0): self.current * 107746 // 1000,
+            (0x6076, 0): self.current * TORQUE_CONSTANT // 1000,
         }
 
 

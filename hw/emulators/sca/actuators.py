@@ -42,16 +42,14 @@ class ScaActuators(Emulator):
         return Build(ratio, amperes, output / ratio, turns, zero)
 
     def lab(self) -> dict[str, Any]:
-        spec, joints = self.rig.spec, {}
+        joints = {}
         for joint, (name, unit) in zip(self.joints, self.units.items(), strict=True):
+            build = unit.build
             joints[name] = {
                 "device": "actuators",
                 "address": joint + 1,
-                "gear_ratio": unit.build.ratio,
-                **({"lead": _LEAD} if spec.prismatic[joint] else {}),
-                "sign": 1 if unit.build.turns > 0 else -1,
-                "offset": unit.build.zero,
-                "torque_constant": round(unit.build.torque_constant, 7),
+                **self.rig.coupling(joint, build.ratio, _LEAD, build.turns, build.zero),
+                "torque_constant": round(build.torque_constant, 7),
                 "acknowledge": ["no_brake", "no_watchdog"],
             }
             if self.rig.mechanics.drive_lag:

@@ -18,13 +18,13 @@ def calibrate(
     """Measure how two armbands sit on an arm, for a scenario to extend."""
     from robots import InputError
     from robots.arm_map import ARM_ANGLES
+    from twin.outputs import refuse_existing
     from twin.recording.run import Run
     from twin.rigs.exo.following import calibration
 
     if out.suffix.casefold() != ".toml":
         raise InputError(f"--out {out} is to hold settings; give it the ending .toml")
-    if out.exists():
-        raise InputError(f"{out} exists; choose another --out")
+    refuse_existing(out)
     result = calibration.calibrate(Run(run))
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(result.to_toml(), encoding="utf-8")
