@@ -68,7 +68,7 @@ def write_report(*runs: Run | str | Path, out: str | Path | None = None) -> Path
         raise InputError("there is nothing to report; name at least one run")
     write = report_runs
     if all(item.header.get("kind") == "import" for item in opened):
-        from twin.analysis.imported_page import report_imports
+        from twin.analysis.quality.report import report_imports
 
         write = report_imports
     if not out and len(opened) == 1:

@@ -54,6 +54,22 @@ def fresh(path: Path, *, folder: bool = False) -> Iterator[Path]:
                 parent.rmdir()
 
 
+@contextmanager
+def filling(folder: Path) -> Iterator[None]:
+    """Create an empty folder, and take back the files written in it if the work fails."""
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    new_folder(folder)
+    try:
+        yield
+    except BaseException:
+        for file in folder.iterdir():
+            file.unlink()
+        for path in created:
+            if not any(path.iterdir()):
+                path.rmdir()
+        raise
+
+
 def _claim(path: Path, folder: bool) -> Path:
     names = (path.with_stem(f"{path.stem}-{n}") for n in count(2))
     candidate = path

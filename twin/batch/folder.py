@@ -9,7 +9,7 @@ from typing import Any
 
 from robots.errors import InputError
 from robots.settings import check_format
-from twin.batch.job import Outcome
+from twin.batch.outcome import Outcome
 from twin.outputs import RUNS, fresh, safe_name
 from twin.recording.run import new_folder, to_json, write_json
 
@@ -45,6 +45,14 @@ def open_folder(out: Path | None, kind: str, name: str, plan: Any, resume: bool)
         new_folder(folder)
     write_json(folder / PLAN, header)
     return folder
+
+
+def abandon(folder: Path) -> None:
+    """Empty the folder of refused work, unless a run has finished, so that it can be used again."""
+    if not (folder / JOURNAL).exists():
+        (folder / PLAN).unlink()
+        if folder.parent == RUNS and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 def remember(folder: Path, key: str, value: int) -> int:

@@ -1,65 +1,19 @@
-"""One run as it travels to a worker, and what comes back."""
+"""One run as it travels to a worker."""
 
 import contextlib
-import hashlib
-import inspect
-import json
-import math
-import sys
 import tempfile
 import threading
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
-from importlib.util import find_spec
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING
+
+from twin.batch.fingerprint import controller_folder, fingerprint
+from twin.batch.outcome import Outcome
 
 if TYPE_CHECKING:
     from twin.scenario.schema import Scenario
 
-_PACKAGES = ("twin", "robots", "controllers", "human_models")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and they share one folder
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a run ended.
-
-    Attributes:
-        status: As in its summary; or `refused` if the scenario could not start, or `failed` if
-            the simulation or its process crashed.
-        stop_reason: The cause of a stop.
-        detail: A sentence on a stop, refusal or failure.
-        metrics: As in its summary.
-    """
-
-    status: Literal["completed", "stopped", "refused", "failed"]
-    stop_reason: str | None = None
-    detail: str = ""
-    metrics: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def chatters(self) -> bool:
-        """Whether the motors kept up an oscillation, enough for a stop or not."""
-        from twin.recording.metrics import CHATTER_PCT
-
-        return self.stop_reason == "oscillation" or self.metric("chatter_pct") > CHATTER_PCT
-
-    @property
-    def safe(self) -> bool:
-        """Whether it ran to its end, within the safety limits and without chatter."""
-        return self.status == "completed" and not self.chatters
-
-    @property
-    def verdict(self) -> str:
-        """A word or two: `completed`, `chatter`, the cause of a stop, `refused` or `failed`."""
-        return self.stop_reason or ("chatter" if self.chatters else self.status)
-
-    def metric(self, name: str) -> float:
-        """Return a metric, or NaN if the run has none of that name."""
-        return self.metrics.get(name, math.nan)
 
 
 @dataclass(frozen=True)
@@ -118,55 +72,3 @@ class Job:
             return Outcome("failed", detail=detail)
         metrics = {name: float(value) for name, value in summary["metrics"].items()}
         return Outcome(summary["status"], reason, detail, metrics)
-
-
-def controller_folder(scenario: "Scenario") -> Path | None:
-    """Return the folder from which a user's controller was imported; None for a built-in one."""
-    name, colon, _ = scenario.controller.type.partition(":")
-    file = getattr(sys.modules.get(name), "__file__", None)
-    if not colon or file is None or name.partition(".")[0] in _PACKAGES:
-        return None
-    path = Path(file).resolve()
-    return path.parents[name.count(".") + (path.stem == "__init__")]
-
-
-def fingerprint(scenario: "Scenario") -> str:
-    """Digest all that decides a run: its settings, the files that they name, and the code."""
-    table = scenario.model_dump(mode="json", exclude={"name", "notes", "tuning"})
-    digest = hashlib.sha256(json.dumps(table, sort_keys=True).encode() + _own_code())
-    files = [file for key in ("controller", "robot") for file in _named_files(table[key])]
-    if (folder := controller_folder(scenario)) is not None:
-        files += _user_code(scenario.controller_class, folder)
-    for file in files:
-        digest.update(file.read_bytes())
-    return digest.hexdigest()[:24]
-
-
-@cache
-def _own_code() -> bytes:
-    digest = hashlib.sha256(" ".join(map(version, ("pybullet", "pin", "numpy"))).encode())
-    for package in _PACKAGES:
-        spec = find_spec(package)
-        for file in sorted(Path(str(spec and spec.origin)).parent.rglob("*")):
-            if file.suffix in (".py", ".urdf", ".onnx", ".npz"):
-                digest.update(file.read_bytes())
-    return digest.digest()
-
-
-def _user_code(kind: type, folder: Path) -> list[Path]:
-    """List the files of a controller's classes, and of the neighbours that their modules use."""
-    modules = [inspect.getmodule(parent) for parent in kind.__mro__]
-    modules += [inspect.getmodule(item) for item in vars(modules[0]).values()]
-    files = {Path(file).resolve() for m in modules if (file := getattr(m, "__file__", None))}
-    return sorted(file for file in files if file.is_relative_to(folder) and file.is_file())
-
-
-def _named_files(value: Any) -> Iterator[Path]:
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _named_files(item)
-    elif isinstance(value, str) and value:
-        with contextlib.suppress(OSError, ValueError):
-            path = Path(value)
-            found = sorted(path.iterdir()) if path.is_dir() else [path]
-            yield from (file for file in found if file.is_file())

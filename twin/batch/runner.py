@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Self
 
 from robots.errors import InputError
 from twin.batch.folder import Journal
-from twin.batch.job import Job, Outcome
+from twin.batch.job import Job
+from twin.batch.outcome import Outcome
 from twin.batch.workers import Cluster, Processes, Workers
 
 if TYPE_CHECKING:

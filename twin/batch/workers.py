@@ -10,7 +10,8 @@ from importlib.metadata import version
 from typing import Any, Protocol
 
 from robots.errors import InputError, TwinError, import_extra
-from twin.batch.job import Job, Outcome
+from twin.batch.job import Job
+from twin.batch.outcome import Outcome
 
 _ATTEMPTS = 2  # a process may die through no fault of its job
 _PATIENCE = 600.0  # s that any run is given, compilation included

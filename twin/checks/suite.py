@@ -97,16 +97,18 @@ class Suite:
             return {}
         try:
             table = json.loads(path.read_bytes())
-            version, checks = table["format"], table["checks"]
-            stored = {name: {k: float(v) for k, v in m.items()} for name, m in checks.items()}
+            check_format(table["format"], FORMAT, path)
+            checks = table["checks"].items()
+            stored = {name: {k: float(v) for k, v in metrics.items()} for name, metrics in checks}
             if not all(math.isfinite(v) for metrics in stored.values() for v in metrics.values()):
                 raise ValueError("a value is not finite")
+        except InputError:
+            raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{path} is damaged ({type(error).__name__}: {error}); restore it, or delete it "
                 "and run with --update"
             ) from None
-        check_format(version, FORMAT, path)
         return stored
 
     def store(self, fresh: Mapping[str, Mapping[str, float]]) -> None:

@@ -5,6 +5,7 @@ Those modules import what they need inside each command, so that `twin --help` s
 
 import importlib
 import io
+import logging
 import pkgutil
 import sys
 
@@ -17,6 +18,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # TOML and JSON are UTF-8, whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    if logging.lastResort is not None:
+        logging.lastResort.setFormatter(logging.Formatter("warning: %(message)s"))
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}")
     try:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 if TYPE_CHECKING:
     from twin.scenario.schema import Scenario
@@ -15,7 +16,23 @@ BAD_INPUT = 2
 STOPPED = 3
 INTERRUPTED = 130
 
+_ORDER = (
+    *("run", "report", "list", "show", "sweep", "tune", "check", "collect", "train", "evaluate"),
+    *("emulate", "doctor", "calibrate", "import", "export", "replay", "identify"),
+)
+
+
+class _Commands(TyperGroup):
+    """Lists the commands in the order in which a user meets them, each with its whole sentence."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        for command in self.commands.values():
+            command.short_help = (command.help or "").partition("\n")[0]
+        return [name for name in dict.fromkeys([*_ORDER, *self.commands]) if name in self.commands]
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="A physics-first digital twin for rehabilitation robots.",
     no_args_is_help=True,
     add_completion=False,
@@ -33,15 +50,24 @@ SetOption = Annotated[
 PatientOption = Annotated[
     str | None, typer.Option(metavar="NAME|FILE", help="A built-in patient, or a patient file.")
 ]
+DurationOption = Annotated[float | None, typer.Option(metavar="S", help="A run's length, s.")]
+SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def overrides(assignments: list[str] | None, **options: Any) -> dict[str, Any]:
+    """Return the options that were given, and then `--set`, as settings by dotted key."""
+    from twin.scenario.load import parse_assignments
+
+    given = {key: value for key, value in options.items() if value is not None}
+    return given | parse_assignments(assignments)
 
 
 def load(scenario: str, assignments: list[str] | None, **options: Any) -> "Scenario":
     """Resolve a scenario with the options that were given, and then `--set`."""
-    from twin.scenario.load import load_scenario, parse_assignments
+    from twin.scenario.load import load_scenario
 
-    given = {key: value for key, value in options.items() if value is not None}
-    return load_scenario(scenario, given, parse_assignments(assignments))
+    return load_scenario(scenario, overrides(None, **options), overrides(assignments))
 
 
 def print_json(result: dict[str, Any]) -> None:

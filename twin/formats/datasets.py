@@ -1,4 +1,4 @@
-"""Data for other features: a trial's channels, a manifest of trials, a taught trajectory."""
+"""Reading a trial's channels, a manifest of trials, or a taught trajectory."""
 
 import logging
 import os

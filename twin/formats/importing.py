@@ -13,11 +13,11 @@ import numpy as np
 from robots.errors import InputError
 from robots.interface import Array
 from twin.formats import clock, naming
-from twin.formats.folders import filling
 from twin.formats.readers import read_source
 from twin.formats.source import Group, Options, Signal, Source, listed
 from twin.formats.tables.text import first_bytes
-from twin.recording.run import EVENTS, HEADER, SUMMARY, create_run, write_json
+from twin.outputs import filling
+from twin.recording.run import EVENTS, FORMAT, HEADER, SUMMARY, create_run, write_json
 from twin.recording.stream import SUFFIX, StreamWriter
 
 KIND = "import"
@@ -102,6 +102,7 @@ def import_files(paths: Sequence[Path], out: Path, options: Options) -> dict[str
             (out / EVENTS).write_text("".join(lines), encoding="utf-8")
         tracks = recording.tracks.values()
         summary = {
+            "format": FORMAT,
             "duration_s": float(
                 max(t.times.max() + 1 / t.rate for t in tracks) - min(t.times.min() for t in tracks)
             ),

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from human_models import Patient, population
-from robots import InputError, Robot
+from robots import Cause, InputError, Robot
 from robots.errors import suggest
 from twin.formats.importing import KIND
 from twin.formats.naming import slug, unused
@@ -20,7 +20,7 @@ from twin.formats.tables.text import as_text
 from twin.learning.calibrations import Take, find_calibration
 from twin.learning.examples import MANIFEST
 from twin.loop.runner import build_controller, execute
-from twin.recording.run import SUMMARY, create_run, new_folder, write_json
+from twin.recording.run import FORMAT, SUMMARY, create_run, new_folder, write_json
 from twin.recording.stream import SUFFIX, StreamWriter
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import load_scenario
@@ -77,8 +77,7 @@ def collect(
     for n, (name, person, take) in enumerate(plan):
         if take.simulate is not None and connect is None:
             _store(folder / name, take.simulate())
-        else:
-            assert take.scenario is not None
+        elif take.scenario is not None:  # as `_plan` has made sure
             if connect is not None:
                 prompt(f"Trial {n + 1} of {len(plan)}, {take.scenario.duration:g} s. {take.prompt}")
             summary = execute(
@@ -89,7 +88,7 @@ def collect(
             ).summary
             if summary["stop_reason"]:
                 stops.append({"file": name} | {k: summary[k] for k in summary if "stop_" in k})
-                if connect is not None or summary["stop_reason"] == "interrupted":
+                if connect is not None or summary["stop_reason"] == Cause.INTERRUPTED:
                     break
                 continue
         with (folder / MANIFEST).open("a", encoding="utf-8", newline="") as file:
@@ -169,4 +168,4 @@ def _store(folder: Path, trial: "Trial") -> None:
         with closing(StreamWriter(folder / (stream + SUFFIX), units, rate)) as writer:
             writer.append(trial.times(names[0]), np.column_stack([trial[name] for name in names]))
     duration = max(length / rate for _, rate, length in streams)
-    write_json(folder / SUMMARY, {"duration_s": duration})
+    write_json(folder / SUMMARY, {"format": FORMAT, "duration_s": duration})

@@ -25,9 +25,15 @@ def report_evaluation(result: Evaluation, data: str, path: Path) -> Path:
         page.text(f"{warning[0].upper()}{warning[1:]}.", "warning")
     people = {outcome.example.person for outcome in own}
     known = people & set(model.training.get("people", ()))
+    base = model.training.get("adapted_from")
+    origin = (
+        f"It was adapted from {base['name']}, so its baselines may rest on other trials."
+        if base
+        else "Every baseline learnt from the same trials as the model."
+    )
     page.text(
         f"Scored on {data}. Trials: {len(own)}. People: {len(people)}, of whom the model learnt "
-        f"from {len(known)}. Every baseline learnt from the same trials as the model."
+        f"from {len(known)}. {origin}"
     )
     page.heading("Scores")
     page.table(
@@ -55,7 +61,6 @@ def report_evaluation(result: Evaluation, data: str, path: Path) -> Path:
     page.table(["setting", "value"], model.settings.model_dump(mode="json").items(), "Settings")
     training = [item for item in model.training.items() if item[0] != "fingerprints"]
     page.table(["", "value"], training, "Training data")
-    path.parent.mkdir(parents=True, exist_ok=True)
     return page.write(path)
 
 

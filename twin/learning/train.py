@@ -13,9 +13,9 @@ import numpy as np
 from controllers.perception import Example, Model, load_model
 from controllers.perception.registry import find_kind
 from robots import InputError
-from twin.formats.folders import filling
 from twin.learning.evaluate import match_labels, score
 from twin.learning.examples import choose_signals, fingerprint, load_examples, read_trials
+from twin.outputs import filling
 
 _log = logging.getLogger(__name__)
 

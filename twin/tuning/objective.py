@@ -23,7 +23,6 @@ def parse_weights(texts: Iterable[str]) -> dict[str, Any]:
     overrides = {}
     for text in texts:
         term, equals, value = (part.strip() for part in text.partition("="))
-        term = "tracking" if term == "containment" else term
         if not equals:
             raise InputError(f"--weight {text}: write TERM=W, as in --weight smoothness=3")
         if term not in TERMS:

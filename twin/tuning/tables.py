@@ -1,4 +1,4 @@
-"""Results as CSV."""
+"""Settings and results as the cells of a table."""
 
 import csv
 import io

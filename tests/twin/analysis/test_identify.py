@@ -9,7 +9,7 @@ import pytest
 import twin
 from robots import InputError
 from twin.analysis.identify.estimation import Equations, Unknown, estimate
-from twin.analysis.identify.fitting import identify
+from twin.analysis.identify.fitting import Overlay, identify
 from twin.analysis.identify.robot import equations
 from twin.loop.runner import execute
 from twin.recording.run import Run
@@ -87,6 +87,11 @@ def test_what_a_short_slow_run_cannot_determine_is_left_unchanged(runs):
 def test_a_patient_who_works_is_not_taken_for_passive_tissue(tmp_path):
     run = record(tmp_path / "run", "arm-identify", 6, hidden={"patient.protocol": "AT+"})
     assert "EMG shows working muscles" in reasons(identify([run]))["patient.limb_mass_scale", None]
+
+
+def test_the_newtons_of_a_sliding_joint_stay_out_of_the_error_in_newton_metres():
+    axes, zero, off = {"slide": "N", "turn": "N m"}, np.zeros((3, 2)), np.tile([40.0, 2.0], (3, 1))
+    assert Overlay(None, "robot", True, axes, np.arange(3), zero, off, off / 2).errors() == (2, 1)
 
 
 def test_runs_must_belong_together(runs, tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from twin import write_report
-from twin.analysis.quality import assess
+from twin.analysis.quality.channel import assess
 from twin.formats import read_channels
 from twin.formats.importing import import_files
 from twin.formats.source import Options

@@ -6,8 +6,8 @@ import pytest
 from robots import InputError
 from tests.twin.batch.stand_ins import batch_here
 from twin.batch import Batch, Outcome, workers
+from twin.batch.fingerprint import fingerprint
 from twin.batch.folder import JOURNAL, open_folder, put
-from twin.batch.job import fingerprint
 from twin.scenario.load import load_scenario
 
 TROUBLE = """
@@ -115,6 +115,14 @@ def test_editing_a_controller_or_a_file_it_names_outdates_its_runs(trouble, tmp_
         file.write_text(file.read_text() + "\n# edited")
         keys.append(fingerprint(scenario))
     assert len(set(keys)) == 3
+
+
+def test_an_output_folder_that_is_named_like_a_setting_does_not_outdate_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scenario = short(**{"controller.preset": "published"})
+    before = fingerprint(scenario)
+    open_folder(tmp_path / "published", "sweep", "x", [1], False)
+    assert fingerprint(scenario) == before
 
 
 def test_a_folder_is_taken_again_only_for_the_same_work(tmp_path):

@@ -123,6 +123,13 @@ def test_update_does_not_bless_a_broken_limit_or_a_stop(check, tmp_path, outcome
     assert ElementTree.parse(tmp_path / "j.xml").find(".//failure") is not None
 
 
+def test_baselines_of_a_later_release_are_not_called_damaged(check, tmp_path):
+    (tmp_path / "s.toml").write_text(SUITE)
+    (tmp_path / "s.baseline.json").write_text('{"format": 2, "runs": []}')
+    with pytest.raises(InputError, match=r"^[^(]*upgrade rehab-twin"):
+        check("s.toml", outcome=ran())
+
+
 def test_updating_one_check_keeps_the_others(check, tmp_path):
     (tmp_path / "s.toml").write_text(SUITE + SUITE.replace("one", "two"))
     check(".", "--update", outcome=ran(1.0))

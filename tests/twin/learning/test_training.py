@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn import metrics
+from typer.testing import CliRunner
 
+import twin.cli.commands.learning  # noqa: F401 - adds the commands
 from controllers.perception import Example, load_model
 from controllers.perception.networks import Network, restore, seeded_torch
 from robots import InputError
+from twin.cli.shared import app
 from twin.learning.evaluate import evaluate
 from twin.learning.examples import choose_signals, load_examples, read_trials
 from twin.learning.report import report_evaluation
@@ -99,6 +102,23 @@ def test_adapting_fits_a_new_person_and_keeps_classes_they_left_out(gestures, ma
         train("pso-svm", few, tmp_path / "x", {"window": 1}, base=gestures / "model")
     with pytest.raises(InputError, match="is a pso-svm model"):
         train("lstm-kf", few, tmp_path / "x", base=gestures / "model")
+
+
+def test_the_report_of_an_adapted_model_does_not_call_its_baselines_equal(gestures, tmp_path):
+    model = load_model(gestures / "model")
+    adapted = replace(model, training={"adapted_from": {"name": "general"}})
+    for each, claims in ((model, True), (adapted, False)):
+        page = report_evaluation(evaluate(each, gestures / "test"), "test", tmp_path / "a.html")
+        assert ("same trials" in page.read_text("utf-8")) == claims
+
+
+def test_train_prints_the_models_own_scores_under_its_own_method(monkeypatch):
+    scores = {"kappa": 0.91, "baselines": {"nmf-elm": {"kappa": 0.55}}}
+    counts = {"trials": 8, "held_out_trials": 2}
+    model = replace(draft("nmf-elm", {"method": "whole-elm"}), scores=scores, training=counts)
+    monkeypatch.setattr("twin.learning.train.train", lambda *_, **__: model)
+    done = CliRunner().invoke(app, ["train", "nmf-elm", "--data", "x", "--out", "y"])
+    assert "whole-elm 0.91 nmf-elm 0.55" in " ".join(done.stdout.split())
 
 
 def test_an_adapted_network_starts_from_its_base(torques, tmp_path):

@@ -12,8 +12,8 @@ from robots import InputError
 from tests.twin.batch.stand_ins import batch_here
 from twin.batch import Outcome
 from twin.batch.folder import JOURNAL
-from twin.tuning.heatmap import mark
-from twin.tuning.sweep import parse_grid, run_sweep
+from twin.tuning.sweep.grid import parse_grid, run_sweep
+from twin.tuning.sweep.report import mark
 
 # Its third run waits for a file, so that Ctrl-C always finds the sweep unfinished.
 WAITING = """
@@ -112,6 +112,15 @@ def test_a_bad_grid_starts_nothing(tmp_path, texts, message):
     with batch_here() as batch, pytest.raises(InputError, match=message):
         run_sweep("arm-region", {"duration": 1}, parse_grid(texts), batch, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_refused_sweep_leaves_its_folder_to_the_corrected_one(tmp_path):
+    batch = batch_here(lambda job: Outcome("refused", detail="out of reach"))
+    with batch, pytest.raises(InputError, match="out of reach"):
+        run_sweep("arm-region", {"duration": 1}, {"seed": [1, 2]}, batch, out=tmp_path)
+    with batch_here(lambda job: Outcome("completed")) as batch:
+        run_sweep("arm-region", {"duration": 2}, {"seed": [1, 2]}, batch, out=tmp_path)
+    assert batch.made == 2
 
 
 def test_an_unknown_metric_is_refused_after_the_first_run(tmp_path):

@@ -14,11 +14,11 @@ from tests.twin.batch.stand_ins import Here, batch_here
 from twin.batch import Outcome, runner
 from twin.cli.shared import app
 from twin.scenario.load import load_scenario
-from twin.tuning.cases import draw_cases, stressed
 from twin.tuning.objective import parse_weights
 from twin.tuning.parameters import find_parameters
-from twin.tuning.report import front
-from twin.tuning.tune import TUNED, tune
+from twin.tuning.tune.cases import draw_cases, stressed
+from twin.tuning.tune.report import front
+from twin.tuning.tune.stages import TUNED, tune
 
 EDGE = 1e6  # the kp at which the formula below chatters, with doubled delay
 
@@ -64,7 +64,7 @@ def test_tuning_halves_the_published_excess_and_twin_run_confirms_it(command, tm
         'extends = "arm-region"\nsafety.stop_time = 0.5\n'
         '[controller]\ntype = "ours:Ours"\npreset = "published"\n'
     )
-    done = command("lab/s.toml --param kp --trials 3 --patients 1 --duration 1.2 --json")
+    done = command("lab/s.toml --param kp --trials 3 --people 1 --duration 1.2 --json")
     assert done.exit_code == 0, done.output
     result, metric = json.loads(done.stdout), "max_boundary_excess_m"
     assert result["before"]["settings"] == {"controller.kp": 6000}
@@ -86,7 +86,7 @@ def test_tuning_halves_the_published_excess_and_twin_run_confirms_it(command, tm
 
 def test_nothing_feasible_exits_1_and_writes_no_scenario(command, tmp_path):
     done = command(
-        "arm-region --param controller.kv0=90:120 --trials 2 --patients 1 --duration 1 "
+        "arm-region --param controller.kv0=90:120 --trials 2 --people 1 --duration 1 "
         "--set safety.stop_time=0.5 --out out"
     )
     assert done.exit_code == 1

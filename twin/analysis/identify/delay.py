@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from twin.analysis.identify.estimation import Estimate, Unknown, undetermined
-from twin.analysis.playback import joint_columns
+from twin.analysis.recorded import joint_columns
 from twin.recording.run import Run
 from twin.rigs.rig import Rig
 

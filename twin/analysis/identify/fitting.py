@@ -1,23 +1,26 @@
 """Fitting the twin to runs, and the scenario fragment that holds the result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from robots import InputError
+from robots import InputError, Mode
 from robots.interface import Array
 from twin.analysis.identify import delay, limb, robot
-from twin.analysis.identify.estimation import Estimate
-from twin.analysis.playback import robot_stream
+from twin.analysis.identify.estimation import Equations, Estimate
+from twin.analysis.recorded import robot_stream
+from twin.recording.recorder import joint_channels
 from twin.recording.run import SCENARIO, Run
 from twin.rigs.arm.rig import ArmRig
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import read_stored
 from twin.scenario.schema import FORMAT
 from twin.scenario.write import toml_value
+
+Part = Literal["robot", "limb"]
 
 _BODY = ("sex", "height", "mass", "side", "individual")
 
@@ -29,21 +32,25 @@ class Overlay:
     Attributes:
         part: `robot` for its joints, or `limb` for the patient's elbow.
         fitted: Whether the run took part in the fit.
+        axes: Each one's unit by its name: N m, or N for a joint that slides.
     """
 
     run: Run
-    part: str
+    part: Part
     fitted: bool
-    axes: Sequence[str]
+    axes: Mapping[str, str]
     times: Array
     measured: Array
     before: Array
     after: Array
 
     def errors(self) -> tuple[float, float]:
-        """Return the RMS error of the twin's torques before and after the fit, over all axes."""
-        before, after = (np.mean((t - self.measured) ** 2) for t in (self.before, self.after))
-        return float(np.sqrt(before)), float(np.sqrt(after))
+        """Return the RMS error before and after the fit, N m, over the axes that turn."""
+        turns = [unit == "N m" for unit in self.axes.values()]
+        if not any(turns):
+            return np.nan, np.nan
+        before, after = ((twin - self.measured)[:, turns] for twin in (self.before, self.after))
+        return float(np.sqrt(np.mean(before**2))), float(np.sqrt(np.mean(after**2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +150,12 @@ def identify(
     elif not relaxed:
         reason = "no run has a passive patient (protocol PT) on the arm rig"
     of_limb = limb.fit(patient, relaxed, reason)
-    parts = (("robot", rig.task.spec.joints, arms, of_robot), ("limb", ["elbow"], elbows, of_limb))
+    spec = rig.task.spec
+    joints = dict(zip(spec.joints, joint_channels(spec, "", Mode.TORQUE).values(), strict=True))
+    parts: list[tuple[Part, dict[str, str], dict[int, Equations], list[Estimate]]] = [
+        ("robot", joints, arms, of_robot),
+        ("limb", {"elbow": "N m"}, elbows, of_limb),
+    ]
     overlays = [
         Overlay(every[i], part, i in used, axes, e.times, e.measured, e.before, e.after(estimates))
         for part, axes, found, estimates in parts

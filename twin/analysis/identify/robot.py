@@ -11,7 +11,7 @@ import pinocchio as pin
 from robots.interface import WRENCH, Array, SensorSpec
 from robots.model import RobotModel
 from twin.analysis.identify.estimation import Equations, Estimate, Smoother, Unknown, estimate
-from twin.analysis.playback import joint_columns
+from twin.analysis.recorded import joint_columns
 from twin.recording.run import Run
 from twin.rigs.rig import Rig
 from twin.sim.forces import FRICTION_SPEED

@@ -12,6 +12,7 @@ from twin.cli.shared import (
     JsonOption,
     SetOption,
     app,
+    overrides,
     print_json,
     print_table,
     progress_bar,
@@ -36,16 +37,15 @@ def replay(
 
     Exits with 1 if the run's own controller and settings do not reproduce its commands.
     """
-    from twin.analysis import replay as replaying
-    from twin.analysis.replay_page import report_replay, verdict
+    from twin.analysis.replay import comparison
+    from twin.analysis.replay.report import DIFFERENCES, difference_rows, report_replay, verdict
     from twin.outputs import fresh, refuse_existing
     from twin.recording.run import Run
-    from twin.scenario.load import parse_assignments
 
     refuse_existing(out)
     # Whatever a user's controller prints must stay out of the result.
     with redirect_stdout(sys.stderr), progress_bar("Replaying") as progress:
-        result = replaying.replay(Run(run), scenario, parse_assignments(settings), progress)
+        result = comparison.replay(Run(run), scenario, overrides(settings), progress)
     summary = result.summary()
     if out or not summary["identical"]:
         with fresh(out or run / "replay.html") as path:
@@ -55,8 +55,7 @@ def replay(
     else:
         print(verdict(summary))
         if not summary["identical"]:
-            rows = [["-" if v is None else v for v in j.values()] for j in summary["joints"]]
-            print_table(["joint", "unit", "largest difference", "RMS", "largest at [s]"], rows)
+            print_table(DIFFERENCES, difference_rows(summary))
         if out:
             print(f"Report: {out}")
     if not (summary["identical"] or scenario or settings):
@@ -66,7 +65,7 @@ def replay(
 @app.command()
 def identify(
     runs: Annotated[
-        list[Path], typer.Argument(metavar="RUN...", help="Runs to fit, best of arm-identify.")
+        list[Path], typer.Argument(metavar="RUN", help="Runs to fit, ideally of arm-identify.")
     ],
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="A new .toml file. Its report goes beside it.")
@@ -79,26 +78,26 @@ def identify(
 ) -> None:
     """Fit friction, inertia, load, delay and the limb to runs, for a scenario to extend."""
     from robots import InputError
-    from twin.analysis.identify import fitting, page
+    from twin.analysis.identify import fitting, report
     from twin.outputs import refuse_existing
     from twin.recording.run import Run
 
     if out.suffix.casefold() != ".toml":
         raise InputError(f"--out {out} is to hold settings; give it the ending .toml")
-    report = out.with_suffix(".html")
-    refuse_existing(out, report)
+    page = out.with_suffix(".html")
+    refuse_existing(out, page)
     with progress_bar("Fitting") as progress:
         result = fitting.identify([*map(Run, runs)], [*map(Run, check or ())], progress)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(result.to_toml(), encoding="utf-8")
-    page.report_identification(result, report)
+    report.report_identification(result, page)
     if as_json:
-        print_json({**result.summary(), "file": out.resolve(), "report": report.resolve()})
+        print_json({**result.summary(), "file": out.resolve(), "report": page.resolve()})
         return
-    print_table(page.PARAMETERS, page.parameter_rows(result))
+    print_table(report.PARAMETERS, report.parameter_rows(result))
     print()
-    print_table(page.ERRORS, page.error_rows(result))
+    print_table(report.ERRORS, report.error_rows(result))
     print()
-    for question in page.open_questions(result):
+    for question in report.open_questions(result):
         print(f"Not determined: {question}")
-    print(f"Settings: {out.resolve()}\nReport: {report.resolve()}")
+    print(f"Settings: {out.resolve()}\nReport: {page.resolve()}")

@@ -14,6 +14,7 @@ from twin.cli.shared import (
     JsonOption,
     SetOption,
     app,
+    overrides,
     print_json,
     print_table,
     progress_bar,
@@ -25,7 +26,7 @@ def check(
     suite: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SUITE]",
+            metavar="SUITE",
             help="A TOML file, a folder of them, or a built-in scenario. Default: all built in.",
             show_default=False,
         ),
@@ -47,18 +48,17 @@ def check(
     from twin.checks import output
     from twin.checks.suite import find_suites
     from twin.checks.verdicts import run_suites
-    from twin.scenario.load import parse_assignments
 
-    suites, overrides = find_suites(suite), parse_assignments(settings)
+    suites, changes = find_suites(suite), overrides(settings)
     if junit is not None:
         output.check_junit_path(junit)
     with (
         redirect_stdout(sys.stderr),
         Batch(None, jobs, cluster) as batch,
-        progress_bar("check") as bar,
+        progress_bar("Checking") as bar,
     ):
         verdicts = run_suites(
-            suites, batch, only=only or (), overrides=overrides, update=update, progress=bar
+            suites, batch, only=only or (), overrides=changes, update=update, progress=bar
         )
     if junit is not None:
         output.write_junit(verdicts, junit)

@@ -11,7 +11,7 @@ from twin.cli.shared import JsonOption, app, print_json, print_table, progress_b
 
 
 def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+    return typer.Option(metavar=metavar, help=text)
 
 
 def _warn(warnings: Iterable[str]) -> None:
@@ -23,9 +23,9 @@ def _warn(warnings: Iterable[str]) -> None:
 def import_(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="The files of one recording, or their folder."),
+        typer.Argument(metavar="FILE", help="The files of one recording, or their folder."),
     ],
-    out: Annotated[Path, _option("RUN", "The run folder to create.")],
+    out: Annotated[Path, _option("RUN", "A new folder.")],
     rate: Annotated[float | None, _option("HZ", "The rate of a table without times.")] = None,
     unit: Annotated[
         list[str] | None,
@@ -42,7 +42,7 @@ def import_(
     time: Annotated[str | None, _option("COLUMN", "The time column of a plain table.")] = None,
     encoding: Annotated[str | None, _option("NAME", "The code page, such as cp1251.")] = None,
     decimal: Annotated[str | None, _option(".|,", "The decimal mark, where in doubt.")] = None,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Turn lab recordings into a run folder.
 
@@ -66,8 +66,8 @@ def import_(
             progress=progress,
         )
         summary = import_files(files, out, options)
-    if json:
-        print_json({"run": out, **summary})
+    if as_json:
+        print_json({"run": out.resolve(), **summary})
     else:
         print_table(
             ["channel", "unit", "rate [Hz]", "samples", "label in the file"],
@@ -83,11 +83,11 @@ def import_(
 @app.command()
 def export(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
-    out: Annotated[Path, _option("DIR", "The folder to create.")],
+    out: Annotated[Path, _option("DIR", "A new folder.")],
     form: Annotated[
         str, typer.Option("--format", metavar="csv|parquet|mot|edf", help="The files' format.")
     ] = "csv",
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Write a run's streams as files for other tools."""
     from twin.formats.writers import export_run
@@ -95,8 +95,8 @@ def export(
 
     with progress_bar("Exporting") as progress:
         result = export_run(Run(run), form, out, progress)
-    if json:
-        print_json(result)
+    if as_json:
+        print_json(result | {"files": [file.resolve() for file in result["files"]]})
     else:
         print(*result["files"], sep="\n")
     _warn(result["warnings"])

@@ -14,15 +14,20 @@ from twin.cli.shared import (
     STOPPED,
     JsonOption,
     PatientOption,
+    SeedOption,
     SetOption,
     app,
+    overrides,
     print_json,
     print_table,
     progress_bar,
 )
 
 KindArgument = Annotated[
-    str, typer.Argument(metavar="KIND", help="A model kind, such as pso-svm or lstm-kf.")
+    str,
+    typer.Argument(
+        metavar="KIND", help="pso-svm, lstm-kf, ms-lstm, intensity-dnn, nmf-elm or ar-svm."
+    ),
 ]
 DataOption = Annotated[
     Path,
@@ -40,7 +45,7 @@ def collect(
     ] = None,
     scenario: Annotated[
         str | None,
-        typer.Option("--scenario", metavar="SCENARIO", help="Your own rig, to record on."),
+        typer.Option(metavar="NAME|FILE", help="Record on this scenario, not the kind's own."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Feeds all randomness.")] = 0,
     settings: SetOption = None,
@@ -52,7 +57,6 @@ def collect(
     """Record the calibration trials that a model kind learns from."""
     from robots import Cause, InputError
     from twin.learning.collect import collect as record
-    from twin.scenario.load import parse_assignments
 
     if patient is not None and people is not None:
         raise InputError("--patient and --people both say who is recorded; leave one out")
@@ -64,7 +68,7 @@ def collect(
             kind,
             out,
             people if patient is None else [patient],
-            parse_assignments(settings),
+            overrides(settings),
             seed=seed,
             scenario=scenario,
             connect=connect if real else None,
@@ -77,7 +81,7 @@ def collect(
             file=sys.stderr,
         )
     if as_json:
-        print_json(asdict(result))
+        print_json(asdict(result) | {"manifest": result.manifest.resolve()})
     elif result.trials:
         print(f"Recorded {result.trials} of {result.planned} trials. Next:")
         print(f"  twin train {kind} --data {result.manifest} --out MODEL")
@@ -95,24 +99,24 @@ def train(
         str | None,
         typer.Option("--from", metavar="MODEL", help="A model to adapt to these trials."),
     ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")] = None,
+    seed: SeedOption = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Train a model, and score it on trials that it did not learn from."""
+    from controllers.perception.registry import find_kind
     from twin.learning.train import train as fit
-    from twin.scenario.load import parse_assignments
 
-    changes = ({} if seed is None else {"seed": seed}) | parse_assignments(settings)
+    changes = overrides(settings, seed=seed)
     with redirect_stdout(sys.stderr), progress_bar(f"Training {kind}") as progress:
         model = fit(kind, data, out, changes, base=base, progress=progress)
     counts = {key: model.training[key] for key in ("trials", "held_out_trials")}
     if as_json:
-        print_json({"model": out, "kind": kind, **counts, **model.scores})
+        print_json({"model": out.resolve(), "kind": kind, **counts, **model.scores})
         return
     if model.scores:
         print("Scores on {held_out_trials} held-out trials of {trials}:".format(**counts))
-        _print_scores(kind, dict(model.scores))
+        _print_scores(find_kind(kind).methods(model)[0], dict(model.scores))
     print(f"Model: {out.resolve()}")
 
 

@@ -13,9 +13,11 @@ from twin.cli.commands.hardware import BackendOption, LabOption, YesOption, back
 from twin.cli.shared import (
     INTERRUPTED,
     STOPPED,
+    DurationOption,
     JsonOption,
     PatientOption,
     ScenarioArgument,
+    SeedOption,
     SetOption,
     app,
     load,
@@ -32,8 +34,8 @@ def run(
     lab: LabOption = None,
     yes: YesOption = False,
     patient: PatientOption = None,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="Length in seconds.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")] = None,
+    duration: DurationOption = None,
+    seed: SeedOption = None,
     settings: SetOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder. Default: one under runs/.")
@@ -97,10 +99,10 @@ def run(
 
 @app.command()
 def report(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Run folders.")],
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN", help="Run folders.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A new HTML file. Default: the run's report.html."),
+        typer.Option(metavar="FILE", help="A new HTML file. Default: in or beside RUN."),
     ] = None,
     view: Annotated[
         bool, typer.Option("--view", help="Play one run back in a page instead.")

@@ -2,18 +2,21 @@
 
 import sys
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from twin.cli.batches import ClusterOption, FolderOption, JobsOption, ResumeOption, resumable
 from twin.cli.shared import (
     CHECK_FAILED,
+    DurationOption,
     JsonOption,
     PatientOption,
     ScenarioArgument,
+    SeedOption,
     SetOption,
     app,
+    overrides,
     print_json,
     print_table,
     progress_bar,
@@ -23,9 +26,6 @@ if TYPE_CHECKING:
     from twin.batch import Batch
 
 _MAX_PRINTED = 60  # rows
-
-DurationOption = Annotated[float | None, typer.Option(metavar="S", help="Length of a full run.")]
-SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")]
 
 
 @app.command()
@@ -52,18 +52,18 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate a grid of settings, and write a table and heat maps."""
-    with resumable(jobs, cluster) as batch, progress_bar("sweep") as bar:
-        from twin.tuning.sweep import TABLE, parse_grid, run_sweep
+    with resumable(jobs, cluster) as batch, progress_bar("Sweeping") as bar:
+        from twin.tuning.sweep.grid import TABLE, parse_grid, run_sweep
 
-        fixed = _overrides(settings, patient=patient, duration=duration, seed=seed)
+        fixed = overrides(settings, patient=patient, duration=duration, seed=seed)
         points, chosen = parse_grid(grid), metric or ()
         result = run_sweep(
             scenario, fixed, points, batch, out=out, resume=resume, metrics=chosen, progress=bar
         )
-    from twin.tuning.heatmap import PICTURE, shown_metrics, write_report
+    from twin.tuning.sweep.report import PICTURE, report_sweep, shown_metrics
     from twin.tuning.tables import label
 
-    page, folder = write_report(result, chosen).resolve(), result.folder.resolve()
+    page, folder = report_sweep(result, chosen).resolve(), result.folder.resolve()
     pairs = list(zip(result.cells, result.outcomes, strict=True))
     for cell, outcome in pairs:
         if outcome.status in ("refused", "failed"):
@@ -99,7 +99,7 @@ def tune(
             help="Weigh tracking, assistance, force or smoothness. Default: 4, 1, 1, 1.",
         ),
     ] = None,
-    patients: Annotated[
+    people: Annotated[
         int, typer.Option(metavar="N", help="People to search on; as many again are kept unseen.")
     ] = 6,
     patient: Annotated[
@@ -118,33 +118,32 @@ def tune(
     as_json: JsonOption = False,
 ) -> None:
     """Search for the best safe settings, check them on unseen patients, and write a scenario."""
-    with resumable(jobs, cluster) as batch, progress_bar("tune") as bar:
+    with resumable(jobs, cluster) as batch, progress_bar("Tuning") as bar:
         from human_models import load_patient
         from twin.scenario.load import load_scenario
-        from twin.tuning import summary
-        from twin.tuning import tune as tuning
         from twin.tuning.objective import parse_weights
         from twin.tuning.parameters import find_parameters
+        from twin.tuning.tune import stages, summary
 
         named = [load_patient(name) for name in patient or ()]
-        fixed = _overrides(settings, patient=next(iter(named), None), duration=duration, seed=seed)
+        fixed = overrides(settings, patient=next(iter(named), None), duration=duration, seed=seed)
         start = load_scenario(scenario, fixed, parse_weights(weight or ()))
-        result = tuning.tune(
+        result = stages.tune(
             scenario,
             start,
             find_parameters(start, param or ()),
             batch,
             trials=trials,
-            people=patients,
+            people=people,
             named=named,
             fixed={key: value for key, value in fixed.items() if key.startswith("patient.")},
             out=out,
             resume=resume,
             progress=bar,
         )
-    from twin.tuning.report import write_report
+    from twin.tuning.tune.report import report_tuning
 
-    page = write_report(result).resolve()
+    page = report_tuning(result).resolve()
     if as_json:
         work = {"runs_made": batch.made, "runs_reused": batch.reused}
         print_json(summary.as_json(result) | {"report": page} | work)
@@ -156,18 +155,11 @@ def tune(
         for margin in result.margins:
             print(f"Margin, {margin.name}: {margin}")
         if result.status == "tuned":
-            print(f"Scenario: {page.with_name(tuning.TUNED)}")
+            print(f"Scenario: {page.with_name(stages.TUNED)}")
         print(f"Report: {page}")
     if result.status != "tuned":
         print(f"twin: {result.problem}", file=sys.stderr)
         raise typer.Exit(CHECK_FAILED)
-
-
-def _overrides(assignments: list[str] | None, **options: Any) -> dict[str, Any]:
-    from twin.scenario.load import parse_assignments
-
-    given = {key: value for key, value in options.items() if value is not None}
-    return given | parse_assignments(assignments)
 
 
 def _work(batch: "Batch") -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from twin.formats.clock import count_times
 from twin.formats.readers import plain
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import numeric_titles, read_numbers, stated_number
+from twin.formats.tables.numbers import check_count, numeric_titles, read_numbers, stated_number
 from twin.formats.tables.text import Row, Table
 from twin.formats.units import COUNTS
 
@@ -30,12 +30,6 @@ def _announces(table: Table, words: str) -> bool:
 def _row(table: Table, start: str) -> Row | None:
     """Return the first row that starts with a pattern."""
     return next((r for r in table.head if re.match(start, r.cells[0], re.IGNORECASE)), None)
-
-
-def check_count(table: Table, announced: str, found: int) -> None:
-    """Note a number of rows that differs from what the header announces."""
-    if announced.isdecimal() and int(announced) != found:
-        table.notes.append(f"the header announces {announced} rows, and the file holds {found}")
 
 
 def read_bts(table: Table, options: Options) -> Source | None:

@@ -2,9 +2,8 @@
 
 import re
 
-from twin.formats.readers.devices import check_count
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import numeric_titles, read_numbers
+from twin.formats.tables.numbers import check_count, numeric_titles, read_numbers
 from twin.formats.tables.text import Table
 from twin.formats.units import split_title
 

@@ -120,6 +120,12 @@ def stated_number(table: Table, line: int, text: str, what: str) -> float:
     return value * (1000 if match[2] == "khz" else 1)
 
 
+def check_count(table: Table, announced: str, found: int) -> None:
+    """Note a number of rows that differs from what the header announces."""
+    if announced.isdecimal() and int(announced) != found:
+        table.notes.append(f"the header announces {announced} rows, and the file holds {found}")
+
+
 def read_numbers(
     table: Table,
     first: int,

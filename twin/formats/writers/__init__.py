@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from robots.errors import InputError, suggest
-from twin.formats.folders import filling
 from twin.formats.writers import edf, tables
+from twin.outputs import filling
 from twin.recording.run import Run
 
 _WRITERS = {

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from twin.analysis.quality import Quality, assess
+from twin.analysis.quality.channel import Quality, assess
 from twin.formats.source import listed
 from twin.formats.units import for_export
 from twin.recording.run import REPORT, Run

@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from twin.recording.metrics import CHATTER_PCT
 from twin.recording.run import REPORT
 from twin.report.page import Page
-from twin.tuning import summary
-from twin.tuning.heatmap import plain_log_ticks
+from twin.tuning.axes import plain_log_ticks
 from twin.tuning.objective import term_metrics
-from twin.tuning.search import SCREENED, Trial
 from twin.tuning.tables import label
-from twin.tuning.tune import TUNED, Result
+from twin.tuning.tune import summary
+from twin.tuning.tune.search import SCREENED, Trial
+from twin.tuning.tune.stages import TUNED, Result
 
 _RED = "#c0392b"
 _COLUMNS = {"published": "#b9c2cc", "before": "#5b6877", "after": "#1f77b4", "stressed": "#e08a00"}
@@ -36,7 +36,7 @@ def front(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
     return kept
 
 
-def write_report(result: Result) -> Path:
+def report_tuning(result: Result) -> Path:
     """Write the page, whatever the result."""
     page, scenario = Page(f"Tuning of {result.scenario.name}"), result.scenario
     if result.status == "tuned" and result.winner is not None:

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from twin.tuning.cases import MODEL_ERROR
 from twin.tuning.objective import WORST_CASE, term_metrics, term_weights
 from twin.tuning.parameters import value_of
 from twin.tuning.tables import label
-from twin.tuning.tune import TUNED, Column, Result
+from twin.tuning.tune.cases import MODEL_ERROR
+from twin.tuning.tune.stages import TUNED, Column, Result
 
 STRESSED = (
     f"stressed: the tuned values with doubled delay, and a robot {MODEL_ERROR:.0%} heavier or "

@@ -9,8 +9,8 @@ from typing import Any
 
 from robots.errors import InputError, suggest
 from twin.batch import Batch, Outcome
-from twin.batch.folder import open_folder, put
-from twin.batch.job import fingerprint
+from twin.batch.fingerprint import fingerprint
+from twin.batch.folder import abandon, open_folder, put
 from twin.batch.runner import Progress
 from twin.scenario.load import load_scenario, parse_value
 from twin.scenario.schema import Scenario
@@ -99,6 +99,7 @@ def run_sweep(
         _check_metrics(metrics, batch.run(scenarios[: batch.workers.count]))
     outcomes = batch.run(scenarios, progress)
     if all(outcome.status == "refused" for outcome in outcomes):
+        abandon(folder)
         raise InputError(outcomes[0].detail)
 
     sweep = Sweep(scenarios[0], grid, cells, outcomes, folder)

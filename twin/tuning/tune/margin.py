@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from twin.batch import Batch
 from twin.batch.runner import Progress
-from twin.tuning.cases import Case
-from twin.tuning.search import try_settings
+from twin.tuning.tune.cases import Case
+from twin.tuning.tune.search import try_settings
 
 FACTORS = (1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 32.0, 64.0)
 TOGETHER = "all together"

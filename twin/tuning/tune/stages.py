@@ -11,18 +11,18 @@ import numpy as np
 from human_models import Patient
 from robots import InputError
 from twin.batch import Batch, Outcome
-from twin.batch.folder import open_folder, put, remember
-from twin.batch.job import controller_folder, fingerprint
+from twin.batch.fingerprint import controller_folder, fingerprint
+from twin.batch.folder import abandon, open_folder, put, remember
 from twin.batch.runner import Progress
 from twin.scenario.load import builtin_scenarios, load_scenario
 from twin.scenario.schema import Scenario
 from twin.scenario.write import to_toml, toml_value
-from twin.tuning.cases import Case, draw_cases, stressed
-from twin.tuning.margin import Margin, find_margins
 from twin.tuning.objective import measure, term_metrics, term_weights
 from twin.tuning.parameters import Parameter
-from twin.tuning.search import SCREENED, Search, Trial, breach, try_settings
 from twin.tuning.tables import to_csv
+from twin.tuning.tune.cases import Case, draw_cases, stressed
+from twin.tuning.tune.margin import Margin, find_margins
+from twin.tuning.tune.search import SCREENED, Search, Trial, breach, try_settings
 
 TUNED = "tuned.toml"
 TRIALS = "trials.csv"
@@ -119,7 +119,7 @@ def tune(
     def stage(start: float, end: float) -> Progress:
         return lambda share: progress(start + share * (end - start))
 
-    for option, value in (("--trials", trials), ("--patients", people)):
+    for option, value in (("--trials", trials), ("--people", people)):
         if value < 1:
             raise InputError(f"{option} {value}: give 1 or more")
     term_weights(scenario.tuning)
@@ -135,7 +135,11 @@ def tune(
     search = Search(scenario, parameters, seen, batch)
     # Remembered, so that resuming with other workers asks for the same trials.
     width = remember(folder, "width", max(_WIDTH, min(batch.workers.count // 2, trials // 4)))
-    search.run(trials, width, stage(0.0, 0.5))
+    try:
+        search.run(trials, width, stage(0.0, 0.5))
+    except InputError:
+        abandon(folder)
+        raise
 
     result = Result(scenario, parameters, seen, search, folder)
     result.winner = winner = _confirm(search, seen, batch, stage(0.5, 0.55))
@@ -148,7 +152,7 @@ def tune(
             result.status = "rejected"
             result.problem = (
                 f"the best values failed on a patient that the search had not seen ({problem}); "
-                "search on more --patients, or narrow the ranges with --param"
+                "search on more --people, or narrow the ranges with --param"
             )
         else:
             result.margins = find_margins(batch, winner.settings, _liveliest(after), stage(0.85, 1))

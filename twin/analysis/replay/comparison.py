@@ -9,7 +9,8 @@ import numpy as np
 
 from robots import Cause, Command, Fault, InputError, Mode, Observation
 from robots.interface import Array
-from twin.analysis.playback import Playback, joint_columns, robot_stream
+from twin.analysis.recorded import joint_columns, robot_stream
+from twin.analysis.replay.playback import Playback
 from twin.loop.perception import Perception
 from twin.loop.runner import build_controller
 from twin.loop.session import Session

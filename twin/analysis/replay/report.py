@@ -5,8 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from twin.analysis.replay import Replay
+from twin.analysis.replay.comparison import Replay
 from twin.report.page import Page
+
+DIFFERENCES = ("joint", "unit", "largest difference", "RMS difference", "largest at [s]")
+
+
+def difference_rows(summary: dict[str, Any]) -> list[list[object]]:
+    """Return a row under `DIFFERENCES` for each joint."""
+    return [["-" if v is None else v for v in joint.values()] for joint in summary["joints"]]
 
 
 def verdict(summary: dict[str, Any]) -> str:
@@ -35,10 +42,7 @@ def report_replay(result: Replay, path: Path) -> Path:
         "observations stay as recorded, so this is not how the robot would have moved.",
         "note",
     )
-    page.table(
-        ["joint", "unit", "largest difference", "RMS difference", "largest at [s]"],
-        [joint.values() for joint in summary["joints"]],
-    )
+    page.table(DIFFERENCES, difference_rows(summary))
     page.heading("Commands")
     count = len(result.units)
     with page.figure("Recorded and replayed commands, and their difference", 1.5 * count) as figure:

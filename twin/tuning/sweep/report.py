@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from twin.batch import Outcome
 from twin.recording.run import REPORT
 from twin.report.page import WIDTH, Page
+from twin.tuning.axes import plain_log_ticks
 from twin.tuning.objective import term_metrics
-from twin.tuning.sweep import Sweep
+from twin.tuning.sweep.grid import Sweep
 from twin.tuning.tables import label
 
 PICTURE = "heatmap.png"
@@ -43,17 +43,7 @@ def mark(outcomes: Sequence[Outcome]) -> str:
     return "chatter" if any(o.chatters for o in outcomes) else ""
 
 
-def plain_log_ticks(axes: Axes) -> None:
-    """Label logarithmic axes with plain numbers, as a page typesets no mathematics."""
-    for axis in (axes.xaxis, axes.yaxis):
-        if axis.get_scale() == "log":
-            low, high = axis.get_view_interval()
-            axis.set_major_locator(LogLocator(subs=(1,) if high > 50 * low else (1, 3)))
-            axis.set_major_formatter(lambda x, _: f"{x:.3g}".replace("e+0", "e"))
-            axis.set_minor_formatter(NullFormatter())
-
-
-def write_report(sweep: Sweep, chosen: Sequence[str] = ()) -> Path:
+def report_sweep(sweep: Sweep, chosen: Sequence[str] = ()) -> Path:
     """Write the heat maps as a picture, and a page with them and every run."""
     metrics = shown_metrics(sweep, chosen) or ["no metric"]
     keys = sorted(sweep.grid, key=lambda key: (len(sweep.grid[key]) == 1, key in _REPEATS))
@@ -69,7 +59,7 @@ def write_report(sweep: Sweep, chosen: Sequence[str] = ()) -> Path:
         for index, metric in enumerate(metrics):
             _draw(figure.add_subplot(rows, columns, index + 1), sweep, keys[:2], metric)
         legend = [Patch(label=name, fill=False, **style) for name, style in _MARKS.items()]  # type: ignore[arg-type]
-        note = f"each cell is the worst over {', '.join(keys[2:])}" if keys[2:] else None
+        note = f"each cell is the largest value over {', '.join(keys[2:])}" if keys[2:] else None
         figure.legend(handles=legend, loc="outside lower center", ncols=3, title=note)
         figure.savefig(sweep.folder / PICTURE)
         figure.set_layout_engine("none")  # laid out once is enough

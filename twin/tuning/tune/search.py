@@ -18,9 +18,9 @@ from twin.batch.runner import Progress
 from twin.recording.metrics import CHATTER_PCT
 from twin.scenario.schema import Scenario
 from twin.scenario.tuning import Tuning
-from twin.tuning.cases import Case, stressed
 from twin.tuning.objective import Objective, check_measurable, measure
 from twin.tuning.parameters import Parameter
+from twin.tuning.tune.cases import Case, stressed
 
 SCREENED = 2
 """How many patients every trial is run on."""

@@ -81,7 +81,7 @@ def _add_overlay(page: Page, overlay: Overlay) -> None:
             ):
                 left.plot(times, twin[shown, index], color=colour, label=label)
                 right.plot(times, twin[shown, index] - measured, color=colour)
-            left.set(title=name, ylabel="N m")
+            left.set(title=name, ylabel=overlay.axes[name])
             right.set_title(f"{name}: twin less recorded")
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper left", ncols=3)
         for axes in grid[-1]:

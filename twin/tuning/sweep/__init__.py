@@ -1,0 +1,1 @@
+"""`twin sweep`: a grid of runs, and its heat maps."""

@@ -1,0 +1,1 @@
+"""`twin tune`: searching for safe settings, and checking them on unseen people."""
