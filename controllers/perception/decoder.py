@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 import robots
 from controllers.perception.model import Model, Weights
@@ -93,6 +93,8 @@ class Decoder(ABC):
 
         about_the_data: ClassVar[tuple[str, ...]] = ("validation", "split")
         """Settings that suit one data set, and that an adapted model does not inherit."""
+        published: ClassVar[Mapping[str, Any]] = {}
+        """The defaults under `preset = "published"`, for a kind that has that setting."""
 
         inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*"), min_length=1)
         """The channels to read, as names or patterns. A pattern may match nothing."""
@@ -108,6 +110,12 @@ class Decoder(ABC):
         """Whether single trials or whole people are held out."""
         seed: int = Field(default=0, ge=0, lt=2**32)
         """Feeds all randomness of training."""
+
+        @model_validator(mode="before")
+        @classmethod
+        def _fill_from_preset(cls, table: Any) -> Any:
+            wanted = isinstance(table, Mapping) and table.get("preset") == "published"
+            return {**cls.published, **table} if wanted else table
 
     classifies: ClassVar[bool] = True
     baselines: ClassVar[tuple[str, ...]] = ()
@@ -143,8 +151,11 @@ class Decoder(ABC):
 
     @classmethod
     def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
-        """Return the final weights, once `tuned` is scored. A kind may learn from all `trials`."""
-        return tuned
+        """Return the final weights, once `tuned` is scored.
+
+        By default it learns again from all `trials`, since a person gives few.
+        """
+        return cls.fit(model, trials, (), lambda _: None) if model.settings.validation else tuned
 
     @abstractmethod
     def decode(self, new: Samples) -> Array | None:

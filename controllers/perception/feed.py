@@ -1,8 +1,10 @@
 """How a controller asks for a decoder's results."""
 
+import math
 from dataclasses import dataclass
 
 from controllers.perception.model import Model
+from robots import InputError
 
 
 @dataclass(frozen=True)
@@ -24,3 +26,9 @@ class Feed:
     latency: float = 0.02
     timeout: float = 0.5
     method: str | None = None
+
+    def __post_init__(self) -> None:
+        # With a timeout that is NaN or infinite, a stale result would stay in force for ever.
+        for name, value in (("latency", self.latency), ("timeout", self.timeout)):
+            if not 0 <= value < math.inf:
+                raise InputError(f"a feed's {name} = {value!r}; give a finite time from 0 up, in s")

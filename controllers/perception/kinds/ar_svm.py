@@ -114,11 +114,6 @@ class ArSvm(Decoder):
             weights |= fit_svm(features, labels[kept], name, settings.c, sigma)
         return weights
 
-    @classmethod
-    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
-        """Learn from every trial: a calibration is too short to leave any out."""
-        return cls.fit(model, trials, (), lambda _: None)
-
     def decode(self, new: Samples) -> Array | None:
         """Return the classes' probabilities, and then their activity levels."""
         row = self._front.push(new)

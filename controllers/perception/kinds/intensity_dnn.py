@@ -104,7 +104,7 @@ class IntensityDnn(Decoder):
     """Z-scored features, layers of 10 and 8 ReLU units, and a softmax."""
 
     class Settings(Decoder.Settings):
-        """The intensity network."""
+        """What `twin train intensity-dnn --set` can change."""
 
         inputs: tuple[str, ...] = Field(
             default=("pulse.*", "deviation.*", "support.*"), min_length=1
@@ -180,11 +180,6 @@ class IntensityDnn(Decoder):
                 weights |= fit_svm(chosen, labels, name, 3.0, math.sqrt(chosen.shape[1] / 2))
             progress(done / len(methods))
         return weights
-
-    @classmethod
-    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
-        """Learn again from all trials, since a person gives few."""
-        return cls.fit(model, trials, (), lambda _: None) if model.settings.validation else tuned
 
     def decode(self, new: Samples) -> Array | None:
         """Return each class's probability, or None without a full window of a live pulse."""

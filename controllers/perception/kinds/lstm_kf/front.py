@@ -1,11 +1,11 @@
 """The settings of LSTM-KF, and the frames that its network reads."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numba import njit
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from controllers.perception.decoder import Samples
 from controllers.perception.emg import EmgSettings, split_inputs
@@ -18,7 +18,9 @@ _RIDGE_SPAN, _RIDGE_LAGS = 0.2, (0.0, 0.1, 0.2, 0.3)  # s
 
 
 class LstmKfSettings(EmgSettings):
-    """LSTM-KF."""
+    """What `twin train lstm-kf --set` can change."""
+
+    published: ClassVar[Mapping[str, Any]] = _PUBLISHED
 
     targets: tuple[str, ...] = ("torque.*",)
     """The channels to estimate, as names or patterns."""
@@ -40,12 +42,6 @@ class LstmKfSettings(EmgSettings):
     """Instead of `updates`, this many passes over all windows."""
     learning_rate: float = Field(default=0.005, gt=0, le=1)
     """Adam's highest learning rate. Adapting a model uses a third of it."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_from_preset(cls, table: Any) -> Any:
-        published = isinstance(table, Mapping) and table.get("preset") == "published"
-        return {**_PUBLISHED, **table} if published else table
 
 
 class Frames:

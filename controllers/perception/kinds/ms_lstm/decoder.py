@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.kinds.ms_lstm import classical
@@ -33,6 +33,8 @@ class MsLstm(Decoder):
 
     class Settings(Decoder.Settings):
         """What `twin train ms-lstm --set` can change."""
+
+        published: ClassVar[Mapping[str, Any]] = _PUBLISHED
 
         inputs: tuple[str, ...] = Field(default=("angle.*", "speed.*", "emg.*"), min_length=1)
         """The channels to read. Without EMG there is only the motion's stream."""
@@ -65,12 +67,6 @@ class MsLstm(Decoder):
         baselines: bool = True
         """Also train the plainer networks, SVR and k-NN. With --from they are kept as they are."""
 
-        @model_validator(mode="before")
-        @classmethod
-        def _apply_preset(cls, table: Any) -> Any:
-            published = isinstance(table, Mapping) and table.get("preset") == "published"
-            return _PUBLISHED | dict(table) if published else table
-
     classifies = False
     fixed: ClassVar[tuple[str, ...]] = ("step", "window", "residual", "hidden", "filters", "mains")
 
@@ -89,6 +85,7 @@ class MsLstm(Decoder):
         return (*networks, *kernels, "ridge", "constant-velocity", "hold")
 
     def decode(self, new: Samples) -> Array | None:
+        """Return the predicted targets, and then their present values."""
         frame = self._front.push(new)
         if frame is None:
             self._recent.clear()
@@ -99,6 +96,7 @@ class MsLstm(Decoder):
         return result if len(self._recent) > WARM_UP else None
 
     def predict(self, example: Example) -> tuple[Array, Array]:
+        """Run each stretch of a trial that has no gap, from frames that all methods share."""
         times, results = [np.empty(0)], [np.empty((0, 2 * self._front.targets))]
         for stretch in stretches(self.model, example):
             self._state = None
@@ -147,6 +145,12 @@ class MsLstm(Decoder):
         validation: Sequence[Example],
         progress: Callable[[float], None],
     ) -> Weights:
+        """Train on `training`, and keep the epoch that does best on `validation`."""
         from controllers.perception.kinds.ms_lstm.fitting import fit
 
         return fit(model, training, validation, progress)
+
+    @classmethod
+    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+        """Keep that epoch: without held-out trials there is no telling when to stop."""
+        return tuned

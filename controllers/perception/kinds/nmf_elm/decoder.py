@@ -41,7 +41,7 @@ class NmfElm(Decoder):
     """L1/2-NMF and a TSVD-ELM. The baselines give the ELM principal components, or everything."""
 
     class Settings(EmgSettings):
-        """The movement recogniser."""
+        """What `twin train nmf-elm --set` can change."""
 
         inputs: tuple[str, ...] = Field(default=("emg.*",), min_length=1)
         """The channels of raw EMG to read, as names or patterns."""
@@ -112,11 +112,6 @@ class NmfElm(Decoder):
             weights |= fit_elm(rows, targets, method, settings.units, settings.seed)
         progress(1.0)
         return weights | _familiar(even, strengths, seconds, labels)
-
-    @classmethod
-    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
-        """Learn again from all trials, since a person gives few."""
-        return cls.fit(model, trials, (), lambda _: None) if model.settings.validation else tuned
 
     def decode(self, new: Samples) -> Array | None:
         """Return the last segment's probabilities and the four values from `NOVELTY` on."""

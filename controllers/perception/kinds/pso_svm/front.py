@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from controllers.perception.decoder import Samples
 from controllers.perception.emg import EmgSettings, split_inputs
@@ -28,7 +28,9 @@ _RESERVED_WEIGHT = 2.0
 
 
 class PsoSvmSettings(EmgSettings):
-    """PSO-SVM."""
+    """What `twin train pso-svm --set` can change."""
+
+    published: ClassVar[Mapping[str, Any]] = _PUBLISHED
 
     inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*", "lag.*", "wall.*"), min_length=1)
     """The channels to read, as names or patterns. A pattern may match nothing."""
@@ -54,12 +56,6 @@ class PsoSvmSettings(EmgSettings):
     """Size of the swarm."""
     rounds: int = Field(default=5, ge=1, le=200)
     """Its rounds."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_from_preset(cls, table: Any) -> Any:
-        published = isinstance(table, Mapping) and table.get("preset") == "published"
-        return {**_PUBLISHED, **table} if published else table
 
 
 class Features:
