@@ -3,99 +3,111 @@
 import html
 import math
 import signal
-import threading
 import time
-from collections.abc import Mapping, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
 
 from robots import Request
 from twin.rigs.rig import build_rig
 from twin.scenario.load import read_stored
 from twin.tuning.parameters import Parameter
 from twin.viewer.frame import Frame
-from twin.viewer.page import Page
+from twin.viewer.messages import EFFORT, Begin, Change, End, Note, Save, ToLoop
+from twin.viewer.page import GREY, RED, REDRAW_TIME, Page
 
-_REDRAW_TIME = 0.08  # s
 _SILENCE = 1.0  # s without a frame after which the picture can no longer be trusted
 _LEAST_STEPS = 50  # of a slider
+_WIDEST_RATIO = 100  # of a slider's ends, beyond which it slides by the exponent
+_HINTS = {EFFORT: "Acts only while the patient works, so not with patient.protocol = PT."}
 
 
 class _Desk:
-    """The operator's controls."""
+    """The operator's controls.
 
-    def __init__(self, page: Page, loop: Connection) -> None:
-        self._page, self._loop, self._lock = page, loop, threading.Lock()
+    Their callbacks are coroutines, which viser runs one by one in the order of the presses.
+    """
 
-    def add_controls(self, signals: Mapping[str, str], sliders: Sequence[Parameter]) -> None:
-        gui = self._page.gui
-        gui.add_button("Stop", color="red").on_click(lambda _: self._send("request", Request.STOP))
-        buttons = gui.add_button_group("Exercise", ["Pause", "Resume", "Release"])
-        buttons.on_click(lambda _: self._send("request", Request(buttons.value.lower())))
-        for parameter in sliders:
+    def __init__(self, page: Page, loop: Connection, begin: Begin) -> None:
+        self._gui, self._loop = page.gui, loop
+        self._add_button("Stop", Request.STOP, red=True)
+        buttons = self._gui.add_button_group("Exercise", ["Pause", "Resume", "Release"])
+
+        @buttons.on_click
+        async def pressed(_: object) -> None:
+            loop.send(Request(buttons.value.lower()))
+
+        for parameter in begin.sliders:
             self._add_slider(parameter)
-        if sliders:
-            gui.add_button("Save as scenario").on_click(lambda _: self._send("save", None))
-        self.note = gui.add_html("")
-        self._page.add_plots(signals)
+        if begin.sliders:
+            self._add_button("Save as scenario", Save())
+        self._note = self._gui.add_html("")
+        page.add_plots(begin.signals)
+
+    def note(self, text: str) -> None:
+        style = "margin: 4px 12px; font-size: 0.8em; overflow-wrap: anywhere"
+        self._note.content = f'<p style="{style}">{html.escape(text)}</p>'
+
+    def _add_button(self, label: str, message: ToLoop, *, red: bool = False) -> None:
+        @self._gui.add_button(label, color="red" if red else None).on_click
+        async def pressed(_: object) -> None:
+            self._loop.send(message)
 
     def _add_slider(self, parameter: Parameter) -> None:
-        name, low, high = parameter.key.removeprefix("controller."), parameter.low, parameter.high
-        start = min(max(low if parameter.start is None else parameter.start, low), high)
-        # A gain that spans decades slides by its exponent.
-        logarithmic = parameter.logarithmic
-        first, last, place = (
-            math.log10(v) if logarithmic else float(v) for v in (low, high, start)
+        start = parameter.low if parameter.start is None else parameter.start
+        # The slider must show the truth, even of a scenario that lies outside the usual range.
+        low, high = min(parameter.low, start), max(parameter.high, start)
+        by_exponent = low > 0 and high > _WIDEST_RATIO * low
+        places = [math.log10(v) if by_exponent else float(v) for v in (low, high, start)]
+        digits = -math.floor(math.log10((places[1] - places[0]) / _LEAST_STEPS))
+        first, last, place = (round(value, digits + 1) for value in places)
+        name = parameter.key.removeprefix("controller.")
+        slider = self._gui.add_slider(
+            f"log10 {name}" if by_exponent else name,
+            first,
+            last,
+            10.0**-digits,
+            place,
+            hint=_HINTS.get(parameter.key),
         )
-        slider = self._page.gui.add_slider(
-            f"log10 {name}" if logarithmic else name,
-            round(first, 3),
-            round(last, 3),
-            10.0 ** math.floor(math.log10((last - first) / _LEAST_STEPS)),
-            round(place, 3),
-            marks=((round(first, 3), f"{low:g}"), (round(last, 3), f"{high:g}")),
-        )
 
-        def moved(_: object) -> None:
-            share = (slider.value - first) / (last - first)
-            self._send("set", {parameter.key: parameter.rounded(parameter.at(share))})
-
-        slider.on_update(moved)
-
-    def _send(self, kind: str, content: Any) -> None:
-        with self._lock:
-            self._loop.send((kind, content))
+        @slider.on_update
+        async def moved(_: object) -> None:
+            value = 10**slider.value if by_exponent else slider.value
+            self._loop.send(Change(parameter.key, min(max(parameter.rounded(value), low), high)))
 
 
 def serve(loop: Connection, scenario: Path, backend: str) -> None:
-    """Serve until the loop closes its end."""
+    """Send the page's address, and serve until the run ends or the loop closes its end."""
     # Ctrl-C reaches this process too, and the page should show the stop that follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     page = Page(build_rig(read_stored(scenario)), backend)
-    desk = _Desk(page, loop)
-    loop.send(("ready", page.url))
+    try:
+        loop.send(page.url)
+        page.say("Waiting for the run", detail="It starts from the terminal.")
+        message = loop.recv()
+        if isinstance(message, Begin):
+            message = _follow(loop, page, _Desk(page, loop, message))
+        page.say("The run has ended", RED if message.stop else GREY, message.stop)
+    except (EOFError, OSError):
+        page.say("The run was killed", RED)
+    time.sleep(2 * REDRAW_TIME)  # for the last words to reach the browser
+    page.close()
+
+
+def _follow(loop: Connection, page: Page, desk: _Desk) -> End:
     frames: list[Frame] = []
     drawn = 0.0
-    try:
-        while True:
-            if not loop.poll(_SILENCE):
-                page.say("No data from the loop")
-                continue
-            kind, content = loop.recv()
-            if kind == "controls":
-                desk.add_controls(*content)
-            elif kind == "note":
-                desk.note.content = f'<p style="margin: 4px 12px">{html.escape(content)}</p>'
-            elif kind == "end":
-                break
-            else:
-                frames.append(content)
-            if frames and not loop.poll() and time.monotonic() - drawn > _REDRAW_TIME:
-                page.show(frames)
-                frames, drawn = [], time.monotonic()
-        page.say("The run has ended", detail=content)
-    except (EOFError, OSError):
-        page.say("The run was killed", "#c0392b")
-    time.sleep(2 * _REDRAW_TIME)  # for the last words to reach the browser
-    page.close()
+    while True:
+        if not loop.poll(_SILENCE):
+            page.say("No data from the loop", RED)
+            continue
+        message = loop.recv()
+        if isinstance(message, End):
+            return message
+        if isinstance(message, Note):
+            desk.note(message.text)
+        else:
+            frames.append(message)
+        if frames and not loop.poll() and time.monotonic() - drawn > REDRAW_TIME:
+            page.show(frames)
+            frames, drawn = [], time.monotonic()

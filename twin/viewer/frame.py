@@ -15,7 +15,7 @@ class Frame(NamedTuple):
     Attributes:
         time: The run's time, s.
         values: Channels of the recording by name, in SI units.
-        emg: The EMG samples since the last frame, (k, channels).
+        emg: The EMG samples since the last frame, (k, channels), in V or counts.
         stop: Why the run stopped, once it has.
     """
 

@@ -28,8 +28,9 @@ from twin.scenario.write import to_toml
 from twin.sim.plant import SimPlant
 from twin.tuning.parameters import Parameter
 from twin.viewer.frame import FRAME_TIME, Frame, emg_sensor
+from twin.viewer.messages import EFFORT, Begin, Change, End, Note, Save, ToPage
 
-_EFFORT = "patient.effort"
+_EFFORT_RANGE = (0.0, 3.0)
 _BACKLOG = 50  # frames; older ones are dropped
 _PARTING_TIME = 5.0  # s that the page is given to close
 
@@ -50,9 +51,9 @@ class LiveView:
     def __init__(self, scenario: Scenario, backend: str) -> None:
         import_extra("viser", "view")
         self._scenario = scenario
-        self._frames: deque[tuple[str, Any]] = deque(maxlen=_BACKLOG)
-        self._messages: deque[tuple[str, Any]] = deque()
-        self._wishes: deque[tuple[str, Any]] = deque()
+        self._frames: deque[ToPage] = deque(maxlen=_BACKLOG)
+        self._messages: deque[ToPage] = deque()
+        self._wishes: deque[Change | Save] = deque()
         self._waiting = threading.Event()
         self._changes: dict[str, float] = {}
         self._emg: list[Array] = []
@@ -71,7 +72,7 @@ class LiveView:
             self._process.start()
             far_end.close()
             try:
-                _, self.url = self._page.recv()
+                self.url: str = self._page.recv()
             except EOFError:
                 raise TwinError("the live page did not start; see the message above") from None
         for job in (self._speak, self._listen):
@@ -86,10 +87,10 @@ class LiveView:
             for name, (low, high) in controller.tunable.items():
                 start = getattr(controller.settings, name)
                 sliders.append(Parameter(f"controller.{name}", low, high, start))
-            sliders.append(Parameter(_EFFORT, 0.0, 3.0, rig.scenario.patient.effort))
+            sliders.append(Parameter(EFFORT, *_EFFORT_RANGE, rig.scenario.patient.effort))
         self._keys = {slider.key for slider in sliders}
         self._began = time.monotonic()
-        self._post("controls", (dict(controller.signals), sliders))
+        self._post(Begin(dict(controller.signals), sliders))
 
     def watch(self, session: Session) -> None:
         """Be called after each cycle. A simulation is slowed to real time here."""
@@ -102,11 +103,11 @@ class LiveView:
         fault = session.supervisor.fault
         self._stop = f"{fault.cause}: {fault.detail}" if fault else ""
         emg, self._emg = np.concatenate(self._emg or [np.empty((0, 0))]), []
-        self._frames.append(("frame", Frame(seen.time, self._values(session), emg, self._stop)))
+        self._frames.append(Frame(seen.time, self._values(session), emg, self._stop))
         self._waiting.set()
         if self._plant is not None:
             while self._wishes:
-                self._grant(session, self._plant, *self._wishes.popleft())
+                self._grant(session, self._plant, self._wishes.popleft())
             early = self._began + seen.time - time.monotonic()
             self._began -= min(early, 0.0)  # after a slow stretch, do not race to catch up
             time.sleep(max(early, 0.0))
@@ -116,7 +117,7 @@ class LiveView:
 
     def __exit__(self, *_: object) -> None:
         self._frames.clear()
-        self._post("end", self._stop)
+        self._post(End(self._stop))
         self._process.join(_PARTING_TIME)
         self._process.kill()
         self._process.join()
@@ -139,42 +140,43 @@ class LiveView:
             values.update(zip(names, numbers, strict=True))
         return values
 
-    def _grant(self, session: Session, plant: SimPlant, kind: str, changes: Any) -> None:
+    def _grant(self, session: Session, plant: SimPlant, wish: Change | Save) -> None:
         try:
-            if kind == "save":
-                self._post("note", f"Saved {self._save()}")
-            elif set(changes) <= self._keys:
-                if _EFFORT in changes:
-                    plant.exert(changes[_EFFORT])
-                session.change(changes)
-                self._changes |= changes
-                self._post("note", ", ".join(f"{k} = {v:g}" for k, v in self._changes.items()))
+            if isinstance(wish, Save):
+                self._post(Note(f"Saved {self._save()}"))
+            elif wish.key in self._keys:
+                if wish.key == EFFORT:
+                    plant.exert(wish.value)
+                session.change({wish.key: wish.value})
+                self._changes[wish.key] = wish.value
+                self._post(Note(", ".join(f"{k} = {v:g}" for k, v in self._changes.items())))
         except (InputError, OSError) as error:
-            self._post("note", str(error))
+            self._post(Note(str(error)))
 
     def _save(self) -> Path:
         with fresh(self._folder / "saved.toml") as path:
             path.write_text(to_toml(load_scenario(self._scenario, self._changes)), encoding="utf-8")
         return path
 
-    def _post(self, kind: str, content: Any) -> None:
-        self._messages.append((kind, content))
+    def _post(self, message: ToPage) -> None:
+        self._messages.append(message)
         self._waiting.set()
 
     def _speak(self, page: Connection) -> None:
         with suppress(OSError):
             while self._waiting.wait():
                 self._waiting.clear()
-                for queue in (self._messages, self._frames):
-                    with suppress(IndexError):
-                        while True:
-                            page.send(queue.popleft())
+                with suppress(IndexError):
+                    while True:
+                        # Frames come second, so that none overtakes `Begin`.
+                        page.send((self._messages or self._frames).popleft())
 
     def _listen(self, page: Connection) -> None:
         with suppress(EOFError, OSError):
             while True:
-                kind, content = page.recv()
-                if kind == "request" and self._session is not None:
-                    self._session.send(Request(content))
-                elif self._plant is not None:
-                    self._wishes.append((kind, content))
+                message = page.recv()
+                if isinstance(message, Request):
+                    if self._session is not None:
+                        self._session.send(message)
+                elif self._plant is not None:  # On hardware nothing else is heard.
+                    self._wishes.append(message)

@@ -1,9 +1,6 @@
 """The part of the page that a live run and a playback share: status, stage and plots."""
 
-import contextlib
 import html
-import io
-import socket
 from collections import deque
 from collections.abc import Mapping, Sequence
 
@@ -15,29 +12,28 @@ from robots.interface import Array
 from twin.rigs.rig import Rig
 from twin.safety.supervisor import State
 from twin.viewer.frame import FRAME_TIME, Frame, emg_sensor, shown_signals
+from twin.viewer.server import PrivateServer
 from twin.viewer.stage import Stage
 
-WINDOW = 10.0  # s that the plots show
-_HOST = "127.0.0.1"
+WINDOW = round(10.0 / FRAME_TIME)  # frames that the plots show
+REDRAW_TIME = 0.08  # s
+GREY, RED = "#5b6877", "#c0392b"
+
+_AMBER = "#b07d00"
 _COLOURS = ("#1f77b4", "#ff7f0e", "#2ca02c", "#9467bd")
 _STATES = {
     State.APPROACH: ("Moving to the start", "#1f5f9e"),
     State.RUN: ("Running", "#2e8b57"),
-    State.PAUSE: ("Paused", "#b07d00"),
-    State.HOLD: ("Stopped: holding the limb", "#c0392b"),
-    State.RELEASE: ("Letting the limb down", "#b07d00"),
-    State.YIELD: ("Stopped: giving way", "#c0392b"),
-    State.BRAKE: ("Stopped: brakes closed", "#c0392b"),
+    State.PAUSE: ("Paused", _AMBER),
+    State.HOLD: ("Stopped: holding the limb", RED),
+    State.RELEASE: ("Letting the limb down", _AMBER),
+    State.YIELD: ("Stopped: giving way", RED),
+    State.BRAKE: ("Stopped: drives halted", RED),
 }
 
 
-class _LoopbackServer(viser.ViserServer):
-    def request_share_url(self, verbose: bool = True) -> None:
-        """Never open viser's tunnel to the internet, whatever a client asks."""
-
-
 class Page:
-    """Serves one rig on the loopback interface.
+    """Shows one rig in the browser.
 
     Attributes:
         url: Where to open it.
@@ -45,20 +41,15 @@ class Page:
     """
 
     def __init__(self, rig: Rig, backend: str) -> None:
-        # Not a fixed port, which any site open in the same browser could count on.
-        with socket.create_server((_HOST, 0)) as probe:
-            port = probe.getsockname()[1]
-        with contextlib.redirect_stdout(io.StringIO()):
-            self._server = server = _LoopbackServer(_HOST, port, "rehab-twin", verbose=False)
-        self.url = f"http://{_HOST}:{server.get_port()}"
-        self.gui = server.gui
+        self._server = server = PrivateServer()
+        self.url, self.gui = server.url, server.gui
         self.gui.configure_theme(control_width="large", show_logo=False, show_share_button=False)
         self.gui.main_panel.dock_right()
         self._rig, self._title = rig, f"{rig.scenario.name} on {backend}"
         self._status = self.gui.add_html("")
         self.say("Starting")
         self._stage = Stage(server, rig)
-        self._history: deque[Frame] = deque(maxlen=round(WINDOW / FRAME_TIME))
+        self._history: deque[Frame] = deque(maxlen=WINDOW)
         self._plots: dict[str, viser.GuiUplotHandle] = {}
         self._signal: viser.GuiDropdownHandle[str] | None = None
         self._labels: dict[str, str] = {}
@@ -80,7 +71,7 @@ class Page:
             )
             self._add_plot("signal", None, ["value"])
 
-    def say(self, headline: str, colour: str = "#5b6877", detail: str = "") -> None:
+    def say(self, headline: str, colour: str = GREY, detail: str = "") -> None:
         """Set the status."""
         self._status.content = (
             f'<div style="padding: 4px 12px 10px">{html.escape(self._title)}<div style="color: '
@@ -103,12 +94,13 @@ class Page:
     def close(self) -> None:
         """Send what is queued, and stop serving."""
         self._server.flush()
-        with contextlib.redirect_stdout(io.StringIO()):
-            self._server.stop()
+        self._server.stop()
         self._stage.close()
 
     def _add_plot(self, key: str, title: str | None, names: Sequence[str]) -> None:
-        lines = [uplot.Series(label=n, stroke=c) for n, c in zip(names, _COLOURS, strict=False)]
+        # Raw EMG fills its plot, so each channel must show through the next.
+        colours = [colour + "99" for colour in _COLOURS] if key == "emg" else _COLOURS
+        lines = [uplot.Series(label=n, stroke=c) for n, c in zip(names, colours, strict=False)]
         self._plots[key] = self.gui.add_uplot(
             tuple(np.zeros(1) for _ in range(1 + len(lines))),
             (uplot.Series(label="time [s]"), *lines),
@@ -116,6 +108,7 @@ class Page:
             scales={"x": uplot.Scale(time=False)},
             legend=uplot.Legend(show=len(lines) > 1, live=False),
             height=120,
+            padding=(10, 10, 0, 0),  # px; or the top label is cut off
         )
 
     def _draw_plots(self) -> None:

@@ -12,9 +12,7 @@ from twin.recording.stream import TIME
 from twin.rigs.rig import build_rig
 from twin.scenario.load import read_stored
 from twin.viewer.frame import FRAME_TIME, Frame, emg_sensor
-from twin.viewer.page import WINDOW, Page
-
-_REDRAW_TIME = 0.08  # s
+from twin.viewer.page import REDRAW_TIME, WINDOW, Page
 
 
 class Reel:
@@ -72,7 +70,7 @@ def play(run: Run, announce: Callable[[str], None]) -> None:
     now, shown, written, before = 0.0, -1, 0.0, time.monotonic()
     try:
         while True:
-            time.sleep(_REDRAW_TIME)
+            time.sleep(REDRAW_TIME)
             elapsed, before = time.monotonic() - before, time.monotonic()
             if slider.value != written:  # the user has moved it
                 now = written = slider.value
@@ -81,7 +79,7 @@ def play(run: Run, announce: Callable[[str], None]) -> None:
                 written = round(now, 2)
                 slider.value = written  # type: ignore[misc]  # viser's setter is mistyped
             index = min(int(np.searchsorted(reel.times, now)), len(reel.times) - 1)
-            first = max(0, index + 1 - round(WINDOW / FRAME_TIME))
+            first = max(0, index + 1 - WINDOW)
             follows = first <= shown <= index
             start = shown + 1 if follows else first
             page.show([reel.frame(i) for i in range(start, index + 1)], afresh=not follows)

@@ -1,4 +1,4 @@
-"""The robot, the patient and the region in three dimensions."""
+"""The robot, the patient, the path and the region in three dimensions."""
 
 from collections.abc import Mapping
 
@@ -6,10 +6,12 @@ import numpy as np
 import trimesh
 import viser
 
+from robots.interface import Array
 from twin.rigs.rig import Rig
 from twin.sim.camera import Camera, Shape
 
 _FIELD_OF_VIEW = 0.85  # rad
+_PATH_TIME, _PATH_STEP = 60.0, 0.1  # s of the exercise that are drawn, and between points
 _BLUE = (31, 119, 180)
 
 
@@ -44,7 +46,9 @@ class Stage:
                 cast_shadow=False,
                 receive_shadow=False,
             )
-        if (trace := rig.trace()) is not None:
+        if (trace := rig.trace()) is None:
+            trace = self._asked_path()
+        if np.ptp(trace, axis=0).any():
             segments = np.stack([trace[:-1], trace[1:]], axis=1)
             scene.add_line_segments("/path", segments, _BLUE, thickness=0.004)
         self._region = scene.add_icosphere("/region", color=_BLUE, opacity=0.25, visible=False)
@@ -62,6 +66,13 @@ class Stage:
     def close(self) -> None:
         """Free the camera's world."""
         self._camera.close()
+
+    def _asked_path(self) -> Array:
+        """Return where the exercise asks the palm or the ball of the foot to go, (k, 3) m."""
+        limb, base = self._scene.limb, self._scene.limb_base
+        clocks = np.arange(0.0, min(self._rig.scenario.duration, _PATH_TIME), _PATH_STEP)
+        points = np.array([limb.locate(limb.anatomy.tip, self._rig.limb_pose(t)) for t in clocks])
+        return points @ base.rotation.T + base.translation
 
 
 def _mesh(shape: Shape) -> trimesh.Trimesh:

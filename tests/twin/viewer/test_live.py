@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 
 from robots import Request
+from twin.analysis.replay import replay
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import execute
 from twin.scenario.load import builtin_scenarios, load_scenario
+from twin.tuning.parameters import find_parameters
 from twin.viewer.live import LiveView
+from twin.viewer.messages import Change, Save
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +57,7 @@ def test_a_frozen_or_dead_page_changes_nothing(fate, tmp_path):
 def test_the_patient_works_as_hard_as_the_slider_says(tmp_path):
     scenario = load_scenario("arm-region", {"duration": 5, "patient.protocol": "RT"})
     with LiveView(scenario, "sim") as view:
-        sending(view, 3, ("set", {"patient.effort": 0.4}), ("set", {"safety.max_force": 500}))
+        sending(view, 3, Change("patient.effort", 0.4), Change("safety.max_force", 500))
         run = execute(scenario, tmp_path, view=view)
     force = run["safety.force"]
     assert force[1100:].mean() < 0.7 * force[600:750].mean()
@@ -64,12 +67,25 @@ def test_the_patient_works_as_hard_as_the_slider_says(tmp_path):
 def test_on_hardware_the_page_can_stop_but_not_retune(tmp_path):
     scenario = load_scenario("arm-region", {"duration": 5, "safety.stop_time": 0.5})
     with LiveView(scenario, "hw") as view, LockStep() as bench:
-        messages = [("set", {"controller.kv0": 3}), ("save", None), ("request", Request.STOP)]
-        sending(view, 0.3, *messages, ("request", Request.RESUME))
+        messages = [Change("controller.kv0", 3), Save(), Request.STOP]
+        sending(view, 0.3, *messages, Request.RESUME)
         run = execute(scenario, tmp_path, connect=bench.connect, view=view)
     assert [event["kind"] for event in run.events] == ["run", "hold"]
     assert set(run["gain.kv"]) == {10}
     assert not list(tmp_path.glob("saved*"))
+
+
+@pytest.mark.parametrize("name", ["ankle-active", "exo-bilateral"])
+def test_a_run_replays_after_every_slider_has_moved(name, tmp_path):
+    scenario = load_scenario(name, {"duration": 1.5})
+    moves = [Change(p.key, p.rounded(p.at(0.4))) for p in find_parameters(scenario)]
+    with LiveView(scenario, "sim") as view:
+        sending(view, 0.5, *moves, Change("patient.effort", 2.0), Save())
+        run = execute(scenario, tmp_path, view=view)
+    assert sum(event["kind"] == "change" for event in run.events) == len(moves) + 1
+    assert replay(run).summary()["identical"]
+    saved = find_parameters(load_scenario(tmp_path / "saved.toml"))
+    assert [(p.key, p.start) for p in saved] == moves
 
 
 @pytest.mark.parametrize("name", builtin_scenarios())
