@@ -96,7 +96,7 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
         """Return the controller of a new episode."""
 
     @abstractmethod
-    def _apply(self, controller: Controller, action: Array) -> None:
+    def _apply(self, action: Array) -> None:
         """Put an action, already clipped to -1..1, into effect."""
 
     def reset(
@@ -135,7 +135,7 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
         wanted = np.asarray(action, dtype=float)
         if wanted.shape != self.action_space.shape:
             raise InputError(f"an action has shape {self.action_space.shape}, not {wanted.shape}")
-        self._apply(self._controller, np.where(np.isfinite(wanted), wanted.clip(-1, 1), np.nan))
+        self._apply(np.where(np.isfinite(wanted), wanted.clip(-1, 1), np.nan))
         for _ in range(self._cycles):
             if session.supervisor.fault is None and not session.done:
                 session.step()
@@ -160,13 +160,14 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
         if self._session is None:
             raise ResetNeeded("there is nothing to draw; call reset")
         if self._camera is None:
-            scene = self._rig.scene()
-            self._camera = self._episode.enter_context(
-                Camera(self._rig.task.model, scene, _PICTURE)
-            )
-            self._angles = [f"true_angle.{joint}" for joint in scene.limb.joints]
-        limb = self._window.view().streams["truth"].read(*self._angles)[-1]
-        return self._camera.shoot([np.nan_to_num(self._session.observation.position), limb])
+            self._scene = self._rig.scene()
+            camera = Camera(self._rig.task.model, self._scene, _PICTURE)
+            self._camera = self._episode.enter_context(camera)
+        truth, joints = self._window.view().streams["truth"], self._rig.task.spec.joints
+        values = dict(zip(truth.units, truth.read(*truth.units)[-1], strict=True))
+        for joint, position in zip(joints, self._session.observation.position, strict=True):
+            values[f"position.{joint}"] = position
+        return self._camera.shoot(self._rig.poses(self._scene, values))
 
     def close(self) -> None:
         """Free the world."""

@@ -72,8 +72,8 @@ class CommandEnv(TwinEnv):
         self._declare([f"{self._mode}.{joint}" for joint in spec.joints])
 
     def _build(self, rig: Rig) -> Controller:
-        return _Agent(rig.task, self._mode)
+        self._agent = _Agent(rig.task, self._mode)
+        return self._agent
 
-    def _apply(self, controller: Controller, action: Array) -> None:
-        assert isinstance(controller, _Agent)
-        controller.action = action
+    def _apply(self, action: Array) -> None:
+        self._agent.action = action

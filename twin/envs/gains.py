@@ -65,6 +65,6 @@ class GainsEnv(TwinEnv):
     def _build(self, rig: Rig) -> Controller:
         return build_controller(rig)
 
-    def _apply(self, controller: Controller, action: Array) -> None:
+    def _apply(self, action: Array) -> None:
         values = {key.removeprefix("controller."): v for key, v in self.gains(action).items()}
-        controller.retune(controller.settings.model_copy(update=values))
+        self._controller.retune(self._controller.settings.model_copy(update=values))

@@ -84,6 +84,15 @@ def test_an_action_moves_its_joint_and_the_picture(mode, size):
     assert before.shape == (320, 480, 3) and (before != after).any()
 
 
+def test_the_picture_shows_the_free_arm_where_it_is(monkeypatch):
+    monkeypatch.setattr("twin.sim.camera.Camera.shoot", lambda _, poses: poses)
+    with make(GAINS, {"duration": 0.5}, scenario="exo-bilateral", render_mode="rgb_array") as env:
+        env.reset(seed=0)
+        *_, strapped, free = env.unwrapped.render()
+    assert free == pytest.approx(strapped, abs=0.3)
+    assert abs(free).max() > 0.5
+
+
 def test_seeds_repeat_alone_and_vectorised():
     options = {"settings": SHORT, "patients": ["weak", "tremor"]}
     actions = np.zeros((2, 2), np.float32)
