@@ -27,7 +27,7 @@ from twin.scenario.load import builtin_scenarios, load_scenario
 TWIN = [sys.executable, "-m", "twin"]
 RUN = ["run", "arm-region", "--backend", "hw", "--lab", "lab.toml"]
 EXAMPLES = Path(__file__).parents[2] / "examples"
-LAB = EXAMPLES / "labs" / "arm-region.toml"
+LAB = EXAMPLES / "labs" / "arm.toml"
 
 
 @pytest.fixture
@@ -140,9 +140,10 @@ def test_emulate_overwrites_no_lab_file_unasked(cli, tmp_path):
 @pytest.mark.parametrize("name", [*builtin_scenarios(), "own-robot"])
 def test_each_scenario_has_an_example_lab_that_fits(name):
     source = EXAMPLES / "own_robot" / "scenario.toml" if name == "own-robot" else name
-    rig, path = build_rig(load_scenario(source)), EXAMPLES / "labs" / f"{name}.toml"
+    rig = build_rig(load_scenario(source))
+    labs = {lab.file.robot: lab for lab in map(Lab.load, LAB.parent.glob("*.toml"))}
     mode = build_controller(rig).mode
     # Building a robot opens no device, so the placeholders are never looked up.
-    with HardwareRobot(Lab.load(path), rig.task.spec, mode, mechanics(rig)) as robot:
+    with HardwareRobot(labs[rig.task.spec.name], rig.task.spec, mode, mechanics(rig)) as robot:
         assert robot.spec.joints == rig.task.spec.joints
         assert not robot.devices.opened
