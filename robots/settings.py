@@ -2,8 +2,10 @@
 
 import codecs
 import importlib
+import re
 import sys
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar, get_args
@@ -134,12 +136,22 @@ def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
         raise InputError(f"{path}, line {line}, is not UTF-8 text; save it as UTF-8") from None
     if "\0" in text:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}; correct that line") from None
+        raise InputError(f"{path} is not valid TOML: {error}; {_remedy(text, error)}") from None
     check_format(table.get("format", 1), newest_format, path)
     return table
+
+
+def _remedy(text: str, error: Exception) -> str:
+    """Name a character that looks like a plain one, as in text pasted from a web page."""
+    if place := re.search(r"at line (\d+), column (\d+)\)$", str(error)):
+        culprit = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not culprit.isascii():
+            return f"retype the {unicodedata.name(culprit, 'character').lower()} there in ASCII"
+    return "correct that line"
 
 
 def check_format(found: object, newest: int, source: Path) -> None:

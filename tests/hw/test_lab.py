@@ -159,3 +159,13 @@ def test_a_driver_that_offers_no_feed_for_its_sensor_is_named(bench, monkeypatch
 def test_one_channel_cannot_stand_for_two(bench):
     with pytest.raises(InputError, match=r"names 'emg\.biceps' twice"):
         bench.robot(changes={"sensors": {"emg": {"channels": ["emg.biceps", "emg.biceps"]}}})
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [('robot =\u00a0"toy"', "no-break space"), ("robot = \u201ctoy\u201d", "quotation mark")],
+)
+def test_a_pasted_lookalike_character_is_named(line, name, tmp_path):
+    (tmp_path / "lab.toml").write_text(f"format = 1\r\n{line}\r\n", encoding="utf-8", newline="")
+    with pytest.raises(InputError, match=f"line 2.*{name}"):
+        Lab.load(tmp_path / "lab.toml")
