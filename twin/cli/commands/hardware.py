@@ -15,6 +15,7 @@ from twin.cli.shared import (
     JsonOption,
     PatientOption,
     ScenarioArgument,
+    SeedOption,
     SetOption,
     app,
     load,
@@ -53,7 +54,7 @@ def emulate(
         Path, typer.Option(metavar="FILE", help="The lab file to write once the rig is ready.")
     ],
     patient: PatientOption = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")] = None,
+    seed: SeedOption = None,
     settings: SetOption = None,
     lock_step: Annotated[
         bool, typer.Option("--lock-step", help="Let time pass only as the host asks, for tests.")
