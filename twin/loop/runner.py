@@ -1,5 +1,6 @@
 """A whole run: build what a scenario describes, run the loop, and leave a run folder."""
 
+import gc
 import signal
 import threading
 import time
@@ -88,7 +89,7 @@ def execute(
         if view is not None:
             view.attach(session, rig, truth, folder)
         began = time.perf_counter()
-        with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session):
+        with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session), _frozen():
             session.run(progress, view.watch if view else None)
         elapsed = time.perf_counter() - began
         own_metrics = robot.metrics()
@@ -127,6 +128,19 @@ def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
         "realtime_factor": None,
         "metrics": rig.metrics(run) | common_metrics(run) if cycles else {},
     }
+
+
+@contextmanager
+def _frozen() -> Iterator[None]:
+    """Keep the garbage collector from walking the libraries' many objects again and again."""
+    ours = not gc.get_freeze_count()
+    if ours:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if ours:
+            gc.unfreeze()
 
 
 _INTERRUPTED = Fault(Cause.INTERRUPTED, "the run was interrupted")

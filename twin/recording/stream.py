@@ -24,19 +24,16 @@ class StreamWriter:
             for name, unit in [(TIME, "s"), *units.items()]
         ]
         self._schema = pa.schema(fields, metadata={"rate_hz": repr(float(rate))})
+        self._allot(0)
         self._file = path.open("xb")
         self._put(self._schema.serialize())
 
     def append(self, time: Array, values: Array) -> None:
         """Write times (k,) in s and their samples (k, channels)."""
-        columns = np.empty((len(self._schema), len(time)))
-        columns[0], columns[1:] = time, values.T
-        # From raw buffers: `pa.array` would import pandas where it is installed.
-        arrays = [
-            pa.Array.from_buffers(pa.float64(), len(time), [None, pa.py_buffer(column)])
-            for column in columns
-        ]
-        self._put(pa.RecordBatch.from_arrays(arrays, schema=self._schema).serialize())
+        if len(time) != self._batch.num_rows:
+            self._allot(len(time))
+        self._columns[0], self._columns[1:] = time, values.T
+        self._put(self._batch.serialize())
 
     def sync(self) -> None:
         """Wait until what was written would survive a power cut too."""
@@ -45,6 +42,16 @@ class StreamWriter:
     def close(self) -> None:
         """Close the file."""
         self._file.close()
+
+    def _allot(self, length: int) -> None:
+        """Make a batch that views our memory, for reuse: building costs more than writing."""
+        self._columns = np.empty((len(self._schema), length))
+        # From raw buffers: `pa.array` would import pandas where it is installed.
+        arrays = [
+            pa.Array.from_buffers(pa.float64(), length, [None, pa.py_buffer(column)])
+            for column in self._columns
+        ]
+        self._batch = pa.RecordBatch.from_arrays(arrays, schema=self._schema)
 
     def _put(self, message: pa.Buffer) -> None:
         self._file.write(message)

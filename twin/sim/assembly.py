@@ -11,36 +11,33 @@ from twin.sim import tables
 from twin.sim.engine import Engine, pybullet, quaternion
 
 _BALL_STRENGTH = 1e6  # N
+_MOST_TREES = 3  # a loop costs by the size of the tree that it ties, and each tree has a price too
 
 
 class Assembly:
     """PyBullet has no floating joint, so each link behind one becomes a body of its own.
 
+    For physics, the branches that stand on the fixed base are shared among several bodies as well.
+
     Attributes:
-        body: The engine's id of the tree on the fixed base.
-        joints: The engine's index of each driven joint.
+        trees: The engine's id of each body on the fixed base, and its driven joints' indices.
+        joints: The engine's id and index of each driven joint, in the order of the model's.
         free: The engine's id of each of the model's `free` links.
     """
 
     def __init__(self, engine: Engine, model: RobotModel, mass_scale: float | None = None) -> None:
         """Load the robot for physics, with its masses scaled, or with None to be drawn."""
         self._engine, self._model = engine, model
-        if mass_scale is None:
-            root, folder = (
-                model.description.read_urdf(),
-                model.description.urdf_path.resolve().parent,
-            )
-            for mesh in root.iter("mesh"):
-                mesh.set("filename", str(folder / mesh.get("filename", "")))
-            parts = [_detach(root, model.pinocchio.names[joint]) for joint in model.free]
-            tree, *free = (ElementTree.tostring(p, encoding="unicode") for p in (root, *parts))
-        else:
-            tree, *free = (tables.physics_urdf(model, j, mass_scale) for j in (0, *model.free))
         drawn = mass_scale is None
+        free, trees = _drawn(model) if mass_scale is None else _physical(model, mass_scale)
         self.free = [engine.load(urdf, visible=drawn, fixed=False) for urdf in free]
-        self.body = engine.load(tree, visible=drawn)
-        self._indices = engine.joints(self.body)
-        self.joints = [self._indices[name] for name in model.joints]
+        bodies = [engine.load(urdf, visible=drawn) for urdf in trees]
+        self._places = {
+            name: (body, index) for body in bodies for name, index in engine.joints(body).items()
+        }
+        self._base = bodies[0]
+        self.joints = [self._places[name] for name in model.joints]
+        self.trees = [(body, [i for owner, i in self.joints if owner == body]) for body in bodies]
 
     def place(self, position: Array) -> None:
         """Assemble the robot at rest, with its driven joints at `position` (n,)."""
@@ -48,7 +45,8 @@ class Assembly:
         for joint in range(1, model.njoints):
             values = whole[model.idx_qs[joint] :]
             if joint not in self._model.free:
-                self._engine.place(self.body, [self._indices[model.names[joint]]], values[:1])
+                body, index = self._find(joint)
+                self._engine.place(body, [index], values[:1])
                 continue
             pose = model.jointPlacements[joint] * pin.XYZQUATToSE3(values[:7]) * self.centre(joint)
             pybullet.resetBasePositionAndOrientation(
@@ -91,7 +89,29 @@ class Assembly:
         """Return the engine's body and link of a Pinocchio joint."""
         if joint in self._model.free:
             return self.free[self._model.free.index(joint)], -1
-        return self.body, self._indices[self._model.pinocchio.names[joint]]
+        return self._places[self._model.pinocchio.names[joint]] if joint else (self._base, -1)
+
+
+def _physical(model: RobotModel, mass_scale: float) -> tuple[list[str], list[str]]:
+    """Return the URDF of each free link, and of each tree on the base."""
+    whole = model.pinocchio
+    roots = [j for j in range(1, whole.njoints) if not whole.parents[j] and j not in model.free]
+    # Pinocchio numbers its joints depth first, so these groups keep the order of the driven ones.
+    groups = np.array_split(roots, min(len(roots), _MOST_TREES) if model.loops else 1)
+    free = [list(whole.subtrees[joint]) for joint in model.free]
+    trees = [[0, *(j for root in group.tolist() for j in whole.subtrees[root])] for group in groups]
+    urdfs = [tables.physics_urdf(model, members, mass_scale) for members in (*free, *trees)]
+    return urdfs[: len(free)], urdfs[len(free) :]
+
+
+def _drawn(model: RobotModel) -> tuple[list[str], list[str]]:
+    """Return the same with the description's own links and shapes, in one tree."""
+    root, folder = model.description.read_urdf(), model.description.urdf_path.resolve().parent
+    for mesh in root.iter("mesh"):
+        mesh.set("filename", str(folder / mesh.get("filename", "")))
+    parts = [_detach(root, model.pinocchio.names[joint]) for joint in model.free]
+    tree, *free = (ElementTree.tostring(part, encoding="unicode") for part in (root, *parts))
+    return free, [tree]
 
 
 def _detach(root: ElementTree.Element, name: str) -> ElementTree.Element:

@@ -124,28 +124,27 @@ class Engine:
             body, joint, pybullet.POSITION_CONTROL, position, force=torque, physicsClientId=self.id
         )
 
-    def add_rotors(self, body: int, joints: list[int], inertias: Array) -> None:
-        """Gear a flywheel of the given reflected inertia to each joint.
+    def add_rotors(self, joints: list[tuple[int, int]], inertias: Array) -> None:
+        """Gear a flywheel of the given reflected inertia, kg m^2, to each (body, joint).
 
         PyBullet has no rotor inertia. Adding it to the links would also load the joints before
         them; flywheels give each joint its own and nothing else.
         """
-        geared = [(joint, size) for joint, size in zip(joints, inertias, strict=True) if size > 0]
+        geared = np.flatnonzero(inertias > 0).tolist()
         if not geared:
             return
         parts = [_inert_link("frame", 0.0)]
-        for joint, size in geared:
-            parts.append(_inert_link(f"rotor{joint}", size))
+        for joint in geared:
+            parts.append(_inert_link(f"rotor{joint}", inertias[joint]))
             parts.append(
                 f'<joint name="shaft{joint}" type="continuous"><parent link="frame"/>'
                 f'<child link="rotor{joint}"/><axis xyz="0 0 1"/></joint>'
             )
         rotors = self.load(f'<robot name="rotors">{"".join(parts)}</robot>')
         shafts = self.joints(rotors)
-        for joint, _ in geared:
+        for joint in geared:
             gear = pybullet.createConstraint(
-                body,
-                joint,
+                *joints[joint],
                 rotors,
                 shafts[f"shaft{joint}"],
                 pybullet.JOINT_GEAR,

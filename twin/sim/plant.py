@@ -1,8 +1,10 @@
 """The robot and the strapped limb in one PyBullet world."""
 
 import struct
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
+import numba
 import numpy as np
 import pinocchio as pin
 
@@ -27,6 +29,7 @@ _BRAKE_STRENGTH = 2.0  # of the joint's largest torque
 _SETTLE_TIME = 0.5  # s in which the limb sinks into its cuffs and cushions before the run
 _NOISE_BLOCK = 512
 _TORQUE, _WORLD = pybullet.TORQUE_CONTROL, pybullet.WORLD_FRAME
+_store_motion = struct.Struct("13d").pack_into
 _ITERATIONS = 50  # of the constraint solver; brakes and gears need them
 _LOOP_ITERATIONS = 11  # enough for ball joints alone, which the engine pulls shut each step
 
@@ -38,7 +41,7 @@ class SimPlant:
         spec: The robot's spec.
         engine: The PyBullet world.
         assembly: The robot in it.
-        bodies: The engine's id and joint indices of the robot, then of the limb.
+        bodies: The engine's id and joint indices of each of the robot's trees, then of the limb.
         truth_units: The channels of `truth`, with their units.
     """
 
@@ -63,9 +66,9 @@ class SimPlant:
         limb = engine.load(limb_urdf.replace('"revolute"', '"continuous"'), scene.limb_base)
         limb_joints = [engine.joints(limb)[name] for name in scene.limb.joints]
         engine.place(limb, limb_joints, scene.limb_start)
-        self.bodies = [(robot.body, robot.joints), (limb, limb_joints)]
+        self.bodies = [*robot.trees, (limb, limb_joints)]
         rotors = model.setting("rotor_inertia")
-        engine.add_rotors(robot.body, robot.joints, rotors)
+        engine.add_rotors(robot.joints, rotors)
         self._loops_alone = bool(model.loops) and not rotors.any()
         self._braked: set[int] = set()
 
@@ -80,13 +83,25 @@ class SimPlant:
 
         count, total = len(start), len(start) + len(limb_joints)
         free = self._links[total:]
-        self._free = list(zip(robot.free, free["body"], free["load"], strict=True))
+        self._free = [
+            (body, link["body"].data, link["load"])
+            for body, link in zip(robot.free, free, strict=True)
+        ]
+        ends = accumulate(len(joints) for _, joints in self.bodies)
+        self._driven = [
+            (body, joints, slice(end - len(joints), end))
+            for (body, joints), end in zip(self.bodies, ends, strict=True)
+        ]
         self._state = np.concatenate([start, scene.limb_start, np.zeros(total)])
         self._position, self._limb_position = np.split(self._state[:total], [count])
         self._velocity, self._limb_velocity = np.split(self._state[total:], [count])
         self._store = struct.Struct(f"{2 * total}d").pack_into  # faster than numpy's assignment
         self._torque = np.zeros(total)
         self._clock = self._owed = 0.0
+        self._tables = (self._links, self._motors, self._cuffs, self._rests, physics.step)
+        # These types never change, and telling them anew would cost as much as the kernel itself.
+        types = map(numba.typeof, (self._torque, self._state, np.zeros(1), *self._tables))
+        self._find_torques = forces.joint_torques.compile(tuple(types))
 
         self._widths = {sensor.name: len(sensor.channels) for sensor in spec.sensors}
         self._wrenches = [
@@ -123,10 +138,8 @@ class SimPlant:
 
     def brake(self, joint: int, closed: bool) -> None:
         """Close or open one joint's brake."""
-        body, joints = self.bodies[0]
-        self.engine.lock(
-            body, joints[joint], closed * _BRAKE_STRENGTH * self.spec.max_torque[joint]
-        )
+        strength = closed * _BRAKE_STRENGTH * self.spec.max_torque[joint]
+        self.engine.lock(*self.assembly.joints[joint], strength)
         self._braked = self._braked | {joint} if closed else self._braked - {joint}
         quick = self._loops_alone and not self._braked
         self.engine.iterate(_LOOP_ITERATIONS if quick else _ITERATIONS)
@@ -148,33 +161,34 @@ class SimPlant:
         self._owed += duration
         steps = int(self._owed / step + 1e-6)
         self._owed -= steps * step
-        (robot, robot_joints), (limb, limb_joints) = self.bodies
-        client, count, state, torque = self.engine.id, len(robot_joints), self._state, self._torque
-        store, buffer = self._store, state.data
-        push, read = pybullet.setJointMotorControlArray, pybullet.getJointStates
+        client, clock, state, torque = self.engine.id, self._clock, self._state, self._torque
+        links, motors, cuffs, rests, _ = self._tables
+        push, read, buffer = pybullet.setJointMotorControlArray, pybullet.getJointStates, state.data
         if self._beside:
             for _ in range(steps):
-                self._beside.step(self._clock)
+                self._beside.step(clock)
         for _ in range(steps):
-            muscles = self._limb.step(self._limb_position, self._limb_velocity, self._clock)
+            muscles = self._limb.step(self._limb_position, self._limb_velocity, clock)
             for body, motion, _ in self._free:
                 place, turn = pybullet.getBasePositionAndOrientation(body, client)
                 velocity, spin = pybullet.getBaseVelocity(body, client)
-                motion[:] = place + turn + velocity + spin
-            forces.joint_torques(
-                torque, state, muscles, self._links, self._motors, self._cuffs, self._rests, step
-            )
+                _store_motion(motion, 0, *(place + turn + velocity + spin))
+            self._find_torques(torque, state, muscles, links, motors, cuffs, rests, step)
             for body, motion, load in self._free:
                 force, moment = load.tolist()
                 pybullet.applyExternalForce(body, -1, force, motion[:3].tolist(), _WORLD, client)
                 pybullet.applyExternalTorque(body, -1, moment, _WORLD, client)
-            values = torque.tolist()
-            push(robot, robot_joints, _TORQUE, forces=values[:count], physicsClientId=client)
-            push(limb, limb_joints, _TORQUE, forces=values[count:], physicsClientId=client)
+            torques = torque.tolist()
+            for body, joints, part in self._driven:
+                own = torques[part]
+                # Keywords are slow. Of these five lists, this mode reads only the third.
+                push(body, joints, _TORQUE, own, own, own, own, own, client)
             pybullet.stepSimulation(client)
-            joints = read(robot, robot_joints, client) + read(limb, limb_joints, client)
-            positions, velocities, _, _ = zip(*joints, strict=True)
-            store(buffer, 0, *positions, *velocities)
+            found = ()
+            for body, joints, _ in self._driven:
+                found += read(body, joints, client)
+            positions, velocities, _, _ = zip(*found)  # noqa: B905 - all have four, and it costs
+            self._store(buffer, 0, *(positions + velocities))
 
     def sense(self) -> PlantState:
         """Return the present state."""

@@ -87,17 +87,13 @@ def rest_table(first_limb_link: int, scene: Scene) -> Table:
     return rests
 
 
-def physics_urdf(model: RobotModel, root: int, mass_scale: float) -> str:
-    """Return the tree on a Pinocchio joint (0 for the base) as URDF for the engine.
+def physics_urdf(model: RobotModel, members: Sequence[int], mass_scale: float) -> str:
+    """Return a tree of Pinocchio's joints, root first (0 for the base), as URDF for the engine.
 
     It has the payload and scaled masses, but no shapes. Fixed links are lumped with the link that
     carries them, since every link slows every step.
     """
     bodies, robot = model.pinocchio, ElementTree.Element("robot", name="physics")
-    members = [root]
-    for joint in range(root + 1, bodies.njoints):
-        if bodies.parents[joint] in members and joint not in model.free:
-            members.append(joint)
     for joint in members:
         inertia = bodies.inertias[joint]
         inertial = _add(_add(robot, "link", name=f"link{joint}"), "inertial")
