@@ -74,10 +74,12 @@ class Plausibility:
             blocks.clear()
             if len(samples) < 0.5 * FROZEN_TIME * (sensor.rate or 0) or not len(samples):
                 continue
-            flat = samples.min(axis=0) == samples.max(axis=0)
-            railed = (np.abs(samples) >= EMG_RAIL).mean(axis=0) > 0.5
-            for i in np.flatnonzero(flat | railed):
-                how = "flat" if flat[i] else "at its amplifier's limit"
-                detail = f"{sensor.channels[i]} is {how}: an electrode is off"
-                return Fault(Cause.SENSOR_FAULT, detail, sensor.name)
+            channels = np.ascontiguousarray(samples.T)
+            lows, highs = channels.min(axis=1).tolist(), channels.max(axis=1).tolist()
+            for i, (low, high) in enumerate(zip(lows, highs, strict=True)):
+                flat, quiet = low == high, -EMG_RAIL < low and high < EMG_RAIL
+                if flat or (not quiet and (np.abs(channels[i]) >= EMG_RAIL).mean() > 0.5):
+                    how = "flat" if flat else "at its amplifier's limit"
+                    detail = f"{sensor.channels[i]} is {how}: an electrode is off"
+                    return Fault(Cause.SENSOR_FAULT, detail, sensor.name)
         return None

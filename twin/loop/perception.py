@@ -37,6 +37,27 @@ class _Source(NamedTuple):
     column: int
 
 
+class _Finished:
+    """A job that was run on the spot. It answers like a `Future`, without that one's locks."""
+
+    def __init__(self, job: Callable[[], Array | None]) -> None:
+        self._result: Array | None = None
+        self._error: Exception | None = None
+        try:
+            self._result = job()
+        except Exception as error:
+            self._error = error
+
+    def done(self) -> bool:
+        return True
+
+    def exception(self) -> Exception | None:
+        return self._error
+
+    def result(self) -> Array | None:
+        return self._result
+
+
 class Perception:
     """Runs a controller's feeds.
 
@@ -147,7 +168,7 @@ class _Lane:
         self._ends = self._number = 0
         self._given_up = False
         self.cycles: list[_Cycle] = []
-        self.pending: deque[tuple[int, float, Future[Array | None]]] = deque()
+        self.pending: deque[tuple[int, float, Future[Array | None] | _Finished]] = deque()
         self.next_end = self._step - 1e-6
         self.worker = ThreadPoolExecutor(1, "perception") if beside else None
         if self.worker is not None:
@@ -161,14 +182,7 @@ class _Lane:
         if self._given_up:
             return
         job = partial(self._decode, cycles, ticks - len(cycles))
-        if self.worker is not None:
-            future = self.worker.submit(job)
-        else:
-            future = Future()
-            try:
-                future.set_result(job())
-            except Exception as error:
-                future.set_exception(error)
+        future = _Finished(job) if self.worker is None else self.worker.submit(job)
         stale = max((cycles[-1][0].sensors[name].age for name in self._sensors), default=0.0)
         self.pending.append((ticks - 1 + self._latency, ticks - 1 - stale * self._rate, future))
 

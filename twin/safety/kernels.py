@@ -131,16 +131,23 @@ def limit_torque(
 
 
 @njit(cache=True)
-def limit_speed(
-    wanted: Array, origin: Array, time: float, jacobian: Array, limits: Array, top_tool: float
-) -> tuple[Array, bool]:
-    """Return the joint velocities to use, and whether the wanted ones had to be cut.
+def limit_motion(
+    wanted: Array,
+    origin: Array,
+    time: float,
+    jacobian: Array,
+    gravity: Array,
+    limits: Array,
+    top_tool: float,
+) -> tuple[Array, Array, bool]:
+    """Return the joint velocities and the most torque to use, and whether the wanted were cut.
 
-    Starting from `origin`, they stay in range for `time` s. The rows of `limits` are the soft
-    range (two) and the top speed.
+    Starting from `origin`, the velocities stay in range for `time` s. The rows of `limits` are the
+    soft range (two), the top speed, the most torque beyond gravity, and the top torque.
     """
-    speed, excess, cut = np.empty(len(wanted)), 1.0, False
+    speed, torque, excess, cut = np.empty(len(wanted)), np.empty(len(wanted)), 1.0, False
     for i in range(len(wanted)):
+        torque[i] = min(abs(gravity[i]) + limits[3, i], limits[4, i])
         # A joint that is already in its margin may stay there, but go no further.
         low, high = min(limits[0, i] - origin[i], 0.0), max(limits[1, i] - origin[i], 0.0)
         speed[i] = min(max(wanted[i], low / time), high / time)
@@ -148,4 +155,4 @@ def limit_speed(
         cut = cut or abs(speed[i] - wanted[i]) > 1e-9
     # Scaled as a whole, so that the movement keeps its direction.
     excess = max(excess, tool_speed(jacobian, speed) / top_tool)
-    return speed / excess, cut or excess > 1
+    return speed / excess, torque, cut or excess > 1

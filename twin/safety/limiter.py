@@ -25,21 +25,21 @@ class Limiter:
         self._spec, self._zones = spec, zones
         lower, upper = joint_range(spec, safety)
         margin = RANGE_MARGIN * (upper - lower)
-        self._lower, self._upper = lower + margin, upper - margin
-        self._top_speed = SPEED_MARGIN * safety.speed_share * spec.max_speed
+        lower, upper = lower + margin, upper - margin
+        top_speed = SPEED_MARGIN * safety.speed_share * spec.max_speed
         self._top_tool_speed = SPEED_MARGIN * safety.max_tool_speed
-        self._effort = safety.torque_share * spec.max_torque
+        effort = safety.torque_share * spec.max_torque
         self._torque_limits = np.array(
             [
-                self._lower,
-                self._upper,
+                lower,
+                upper,
                 model.setting("hold_stiffness"),
-                self._effort,
+                effort,
                 safety.torque_rate_share * spec.max_torque_rate / spec.rate,
                 spec.max_torque,
             ]
         )
-        self._motion_limits = np.array([self._lower, self._upper, self._top_speed])
+        self._motion_limits = np.array([lower, upper, top_speed, effort, spec.max_torque])
         self._previous: Array | None = None
         self.cut = False
 
@@ -50,7 +50,7 @@ class Limiter:
     def stand_down(self) -> None:
         """Give the supervisor's stop the robot's full torque and torque rate."""
         spec = self._spec
-        self._effort = self._torque_limits[3] = 2 * spec.max_torque
+        self._motion_limits[3] = self._torque_limits[3] = 2 * spec.max_torque
         self._torque_limits[4] = spec.max_torque_rate / spec.rate
 
     def limit(self, wanted: Command, position: Array, gravity: Array, jacobian: Array) -> Command:
@@ -69,22 +69,21 @@ class Limiter:
                 values, previous, gravity, push, position, self._torque_limits
             )
         else:
-            values = self._limit_motion(wanted, previous, position, jacobian)
-            most = np.minimum(np.abs(gravity) + self._effort, self._spec.max_torque)
+            values, most = self._limit_motion(wanted, previous, position, gravity, jacobian)
             torque_limit = most if torque_limit is None else np.minimum(torque_limit, most)
         self._previous = values
         return Command(wanted.mode, values, torque_limit)
 
     def _limit_motion(
-        self, wanted: Command, previous: Array, position: Array, jacobian: Array
-    ) -> Array:
+        self, wanted: Command, previous: Array, position: Array, gravity: Array, jacobian: Array
+    ) -> tuple[Array, Array]:
         stepping = wanted.mode is Mode.POSITION
         origin, time = (previous, 1 / self._spec.rate) if stepping else (position, _BRAKING_TIME)
         asked = (wanted.values - origin) / time if stepping else wanted.values
-        speed, self.cut = kernels.limit_speed(
-            asked, origin, time, jacobian, self._motion_limits, self._top_tool_speed
+        speed, most, self.cut = kernels.limit_motion(
+            asked, origin, time, jacobian, gravity, self._motion_limits, self._top_tool_speed
         )
         share = self._zones.allowance(origin, speed, _BRAKING_TIME)
         if share < 1:
             speed, self.cut = share * speed, True
-        return origin + time * speed if stepping else speed
+        return origin + time * speed if stepping else speed, most

@@ -32,8 +32,9 @@ class KeepOut:
 
     def measure(self, position: Array) -> float:
         """Measure at joint positions (n,), and return `gap`."""
-        points = self._model.guard_points(position)
-        self.gap = kernels.clearances(points, self._radii, self._boxes, self._gaps, self._ways_out)
+        if self._gaps.size:
+            points, gaps = self._model.guard_points(position), self._gaps
+            self.gap = kernels.clearances(points, self._radii, self._boxes, gaps, self._ways_out)
         return self.gap
 
     def nearest(self) -> str:
@@ -48,7 +49,7 @@ class KeepOut:
         It measures anew at `position`: a command may lie well ahead of the robot.
         """
         share = 1.0
-        if self._gaps.size and self.measure(position) < _HEED:
+        if self.measure(position) < _HEED:
             for guard, zone in zip(*np.nonzero(self._gaps < _HEED), strict=True):
                 velocity = self._model.guard_jacobian(position, guard) @ speed
                 closing = -time * float(self._ways_out[guard, zone] @ velocity)

@@ -111,13 +111,13 @@ class SimPlant:
         self._random = np.random.default_rng([seed, 1])
         self._noise_size = np.repeat([physics.force_noise, physics.moment_noise], 3)
         self._noise: list[Array] = []
-        self._grips = list(self._cuffs["limb_position"])
+        self._truths = [scene.limb.truth(), *self._cuffs["limb_position"]]
         self.truth_units = dict(scene.limb.truth_units) | {
             f"true_{cuff.landmark}.{axis}": "m" for cuff in scene.cuffs for axis in "xyz"
         }
         self._beside = scene.free and FreeLimb(scene.free.limb, scene.free.start)
         if self._beside:
-            self._grips.append(self._beside.limb.truth())
+            self._truths.append(self._beside.limb.truth())
             self.truth_units |= {f"free_{k}": v for k, v in self._beside.limb.truth_units.items()}
 
         for joint in range(count):
@@ -199,15 +199,16 @@ class SimPlant:
             if not self._noise:
                 noise = self._random.standard_normal((_NOISE_BLOCK, 1, 6))
                 self._noise = list(noise * self._noise_size)
-            # A cell of three axes bears the moments, and does not read them.
-            sensors[name] = (wrench + self._noise.pop())[:, : self._widths[name]]
+            reading = sensors[name] = wrench + self._noise.pop()
+            if self._widths[name] < 6:  # A cell of three axes bears moments, and reads none.
+                sensors[name] = reading[:, : self._widths[name]]
         return PlantState(
             self._position.copy(), self._velocity.copy(), self._motor_torque.copy(), sensors
         )
 
     def truth(self) -> Array:
         """Return what no sensor can measure, in the order of `truth_units`."""
-        return np.concatenate([self._limb.truth(), *self._grips])
+        return np.concatenate(self._truths)
 
     def close(self) -> None:
         """Free the world."""

@@ -22,6 +22,7 @@ class SimRobot(Robot):
         self._whole_cycles = int(delay / self._period + 1e-6)
         self._part_cycle = max(0.0, delay - self._whole_cycles * self._period)
         self._resolution = encoder_resolution
+        self._rate = np.array(self.spec.rate)  # a 0-d array multiplies faster than a float does
         self._in_transit: deque[tuple[int, Command]] = deque()
         self._previous: Array | None = None
         self._arrivals = {sensor.name: 0.0 for sensor in self.spec.sensors}
@@ -41,7 +42,7 @@ class SimRobot(Robot):
             if len(samples):
                 self._arrivals[name] = time
             sensors[name] = Reading(samples, time - self._arrivals[name])
-        velocity = (position - previous) * self.spec.rate
+        velocity = (position - previous) * self._rate
         return Observation(time, position, velocity, state.torque, 0.0, sensors)
 
     def enable(self, command: Command) -> None:
