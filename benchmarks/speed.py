@@ -1,5 +1,7 @@
 """What the loop costs beside PyBullet alone, its memory, and how soon the command answers."""
 
+import json
+import os
 import statistics
 import subprocess
 import sys
@@ -8,7 +10,9 @@ import time
 from pathlib import Path
 
 import twin
+from benchmarks import myosuite_arm
 from benchmarks.common import Row, publish
+from human_models import Arm
 from twin.loop.runner import execute
 from twin.rigs.rig import build_rig
 from twin.scenario.load import builtin_scenarios, load_scenario
@@ -39,17 +43,16 @@ def engine_time(scenario):
     pushes = [[(b, j, [sign * t for t in torques]) for b, j, torques in bodies] for sign in (1, -1)]
     steps = round(SECONDS / scenario.physics.step / 4)
     rest = [(b, j, [s[0] for s in pybullet.getJointStates(b, j, client)]) for b, j, _ in bodies]
-    elapsed = 0.0
+    read, push = pybullet.getJointStates, pybullet.setJointMotorControlArray
+    mode, elapsed = pybullet.TORQUE_CONTROL, 0.0
     for _ in range(steps // 250):
         for body, joints, positions in rest:
             plant.engine.place(body, joints, positions)
         began = time.perf_counter()
         for step in range(250):
-            for body, joints, torques in pushes[step % 2]:
-                pybullet.getJointStates(body, joints, client)
-                pybullet.setJointMotorControlArray(
-                    body, joints, pybullet.TORQUE_CONTROL, forces=torques, physicsClientId=client
-                )
+            for body, joints, own in pushes[step % 2]:
+                read(body, joints, client)
+                push(body, joints, mode, own, own, own, own, own, client)  # as the plant does
             pybullet.stepSimulation(client)
         elapsed += time.perf_counter() - began
     plant.close()
@@ -102,25 +105,21 @@ def scenario_rows():
 
 
 def myosuite_row():
-    what = "MyoSuite `myoArmReachRandom-v0`"
-    try:
-        from myosuite.utils import gym
-    except ImportError:
-        return Row(what, "not installed", data="timing")
-    env = gym.make("myoArmReachRandom-v0").unwrapped
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions, elapsed = [env.action_space.sample() for _ in range(500)], 0.0
-    for count, action in enumerate(actions):
-        if count % 100 == 0:
-            env.reset()
-        began = time.perf_counter()
-        env.step(action)
-        elapsed += time.perf_counter() - began
-    ours = f"{len(actions) * env.dt / elapsed:.1f} times real time"
+    """Time it in the Python that `MYOSUITE_PYTHON` names: it needs older libraries than we do."""
+    what = f"MyoSuite's `{myosuite_arm.NAME}`"
+    python = os.environ.get("MYOSUITE_PYTHON", sys.executable)
+    output = subprocess.check_output([python, "-I", myosuite_arm.__file__], text=True)
+    found = json.loads(output.splitlines()[-1])
+    if found is None:
+        return Row(what, "not installed; see `MYOSUITE_PYTHON` above", data="timing")
+    ours = f"{max(found['factors']):.1f} times real time (slowest run {min(found['factors']):.1f})"
+    arm = Arm()
     note = (
-        f"another job: {len(actions[0])} muscles with wrapping tendons, a jointed hand and "
-        "contacts, on random actions; no robot, EMG, supervisor or recording"
+        f"another job: version {found['version']} moves an arm of {found['joints']} joints and "
+        f"{found['muscles']} muscles on wrapping tendons in steps of {1e3 * found['step']:g} ms, "
+        f"on random actions at {found['rate']:g} Hz, with no robot, EMG, controller, supervisor or "
+        f"recording. Our arm has {len(arm.joints)} joints and {len(arm.muscles)} muscles with "
+        "fitted moment arms, in steps of 1 ms"
     )
     return Row(what, ours, note, data="timing")
 
@@ -149,7 +148,8 @@ def main():
         "five, with warm caches. "
         "The loop includes patient, sensors, controller, decoders, supervisor and recording. "
         "PyBullet alone reads the joints, writes torques and steps the same world, gears and "
-        "closed chains included, in turn with the loop.",
+        "closed chains included, in turn with the loop. MyoSuite is timed in the same run if it is "
+        "installed in this Python, or in the one that `MYOSUITE_PYTHON` names.",
         [*scenario_rows(), myosuite_row(), *command_rows()],
     )
 

@@ -77,7 +77,7 @@ class Plausibility:
             channels = np.ascontiguousarray(samples.T)
             lows, highs = channels.min(axis=1).tolist(), channels.max(axis=1).tolist()
             for i, (low, high) in enumerate(zip(lows, highs, strict=True)):
-                flat, quiet = low == high, -EMG_RAIL < low and high < EMG_RAIL
+                flat, quiet = low == high, low > -EMG_RAIL and high < EMG_RAIL
                 if flat or (not quiet and (np.abs(channels[i]) >= EMG_RAIL).mean() > 0.5):
                     how = "flat" if flat else "at its amplifier's limit"
                     detail = f"{sensor.channels[i]} is {how}: an electrode is off"

@@ -32,7 +32,7 @@ class StreamWriter:
         """Write times (k,) in s and their samples (k, channels)."""
         if len(time) != self._batch.num_rows:
             self._allot(len(time))
-        self._columns[0], self._columns[1:] = time, values.T
+        self._memory[0], self._memory[1:] = time, values.T
         self._put(self._batch.serialize())
 
     def sync(self) -> None:
@@ -45,11 +45,11 @@ class StreamWriter:
 
     def _allot(self, length: int) -> None:
         """Make a batch that views our memory, for reuse: building costs more than writing."""
-        self._columns = np.empty((len(self._schema), length))
+        self._memory = np.empty((len(self._schema), length))
         # From raw buffers: `pa.array` would import pandas where it is installed.
         arrays = [
             pa.Array.from_buffers(pa.float64(), length, [None, pa.py_buffer(column)])
-            for column in self._columns
+            for column in self._memory
         ]
         self._batch = pa.RecordBatch.from_arrays(arrays, schema=self._schema)
 

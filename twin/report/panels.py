@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _EVENT_COLOURS = {"hold": "#c0392b", "yield": "#c0392b", "brake": "#c0392b", "pause": "#d99a00"}
 _MARGIN_LEFT, _MARGIN_RIGHT, _MARGIN_TOP, _MARGIN_BOTTOM = 0.75, 0.15, 0.3, 0.5  # inches
+_LABEL_LEFT, _LABEL_BELOW = 0.56, 0.26  # inches from the axes
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,20 @@ def _draw(axes: "Axes", panel: Panel, run: Run, *, crowded: bool) -> None:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=lines, borderaxespad=0)
     if panel.over_time:
         axes.margins(x=0)
+        _pin_labels(axes)
         if not axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
             axes.set_ylabel("")
         for event in run.events:
             if event["kind"] in _EVENT_COLOURS:
                 axes.axvline(event["time"], color=_EVENT_COLOURS[event["kind"]], linestyle=":")
+
+
+def _pin_labels(axes: "Axes") -> None:
+    """Line the axis labels up. Finding each a place would lay out every tick label twice more."""
+    from matplotlib.transforms import ScaledTranslation
+
+    inches = axes.figure.dpi_scale_trans
+    left = axes.transAxes + ScaledTranslation(-_LABEL_LEFT, 0, inches)
+    below = axes.transAxes + ScaledTranslation(0, -_LABEL_BELOW, inches)
+    axes.yaxis.set_label_coords(0, 0.5, left)
+    axes.xaxis.set_label_coords(0.5, 0, below)

@@ -1,6 +1,7 @@
 """`twin run` and `twin report`."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
@@ -46,6 +47,8 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario, record it and write its report."""
+    # The loop's matrices are tiny, and idle BLAS threads spin on the core that a tick needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with _loading():
         from robots import Cause, Robot
         from twin.api import write_report
