@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import shutil
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -137,12 +138,16 @@ def describe_shipped() -> dict[str, str]:
     return {name: f"{card['kind']}: {card['training']['about']}" for name, card in cards.items()}
 
 
+def named_models(schema: type[Settings]) -> list[str]:
+    """Return the keys of a table of settings that are a `ModelName`."""
+    return [key for key, field in schema.model_fields.items() if _NAMES_MODEL in field.metadata]
+
+
 def locate_models(schema: type[Settings], table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return a table of settings whose `ModelName` folders, relative to `folder`, are absolute."""
     found = dict(table)
-    for key, value in table.items():
-        setting = schema.model_fields.get(key)
-        if setting and _NAMES_MODEL in setting.metadata and isinstance(value, str | Path):
+    for key in named_models(schema):
+        if isinstance(value := table.get(key), str | Path):
             found[key] = str(value)
             with suppress(OSError, RuntimeError, ValueError):  # `load_model` words the error
                 if value and value not in shipped_models():
@@ -194,6 +199,14 @@ def load_model(source: str | Path, *kinds: str) -> Model:
         str(source),
         _digest(identity),
     )
+
+
+def copy_model(source: Path, folder: Path) -> None:
+    """Copy a model that loads into a new folder, without whatever else lies beside it."""
+    source = source.parent if source.name == CARD else source
+    folder.mkdir(parents=True)
+    for name in (CARD, *json.loads((source / CARD).read_bytes())["files"]):
+        shutil.copyfile(source / name, folder / name)
 
 
 def _read(path: Path, digest: str) -> Weights:

@@ -21,7 +21,7 @@ from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
 from twin.rigs.rig import Rig, build_rig
 from twin.safety.supervisor import Supervisor
 from twin.scenario.schema import Scenario
-from twin.scenario.write import to_toml
+from twin.scenario.store import store_scenario
 from twin.sim.robot import SimRobot
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def execute(
         origin = {"backend": backend, "scenario": scenario.name, "seed": scenario.seed}
         models = {name: feed.model.digest for name, feed in controller.feeds.items()}
         create_run(folder, kind="run", **origin, **({"models": models} if models else {}))
-        (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
+        store_scenario(scenario, [f.model for f in controller.feeds.values()], folder / SCENARIO)
         recorder = Recorder(folder, rig, controller, truth, beside=truth is None)
         perception = Perception(controller, robot.spec, beside=truth is None)
         session = Session(rig, robot, controller, recorder, perception)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from robots import InputError
+from robots.settings import read_toml
 from twin.loop.runner import summarise
 from twin.recording.run import REPORT, SCENARIO, Run
 from twin.report.page import WIDTH, Page
 from twin.report.panels import Panel, Series, add_panels, series_panel
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import read_stored
+from twin.scenario.schema import FORMAT
 from twin.scenario.write import toml_value
 from twin.sim.camera import Camera
 
@@ -64,7 +66,7 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
         add_panels(page, [(e.label, e.run, [*e.rig.panels(e.run), *_panels(e)]) for e in group])
 
     page.heading("Settings")
-    tables = [dict(_flatten(e.rig.scenario.model_dump(mode="json"))) for e in entries]
+    tables = [dict(_flatten(read_toml(e.run.folder / SCENARIO, FORMAT))) for e in entries]
     settings = _compare(tables)
     differing = [row for row in settings if len(set(row[1:])) > 1]
     main = [row for row in settings if row[0].startswith("controller.")] if alone else differing

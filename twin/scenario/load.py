@@ -64,7 +64,10 @@ def load_scenario(
 
 def read_stored(path: Path) -> Scenario:
     """Read the scenario of a recorded run, without importing its controller."""
-    return _validate(read_toml(path, FORMAT), StoredController)
+    table = read_toml(path, FORMAT)
+    if isinstance(table.get("robot"), dict):
+        table["robot"] = locate_urdf(table["robot"], path.parent)
+    return _validate(table, StoredController)
 
 
 def parse_value(text: str) -> Any:

@@ -175,12 +175,17 @@ def _lay_out(runs: Sequence[Run]) -> list[Rig]:
             raise InputError(f"{run.folder} is named twice; name each run once")
         rigs.append(build_rig(read_stored(run.folder / SCENARIO)))
         first, own = rigs[0].scenario.robot, rigs[-1].scenario.robot
-        for key in ("name", "urdf", "tool", "rate"):
+        for key in ("name", "tool", "rate"):
             if getattr(own, key) != getattr(first, key):
                 raise InputError(
                     f"robot.{key} is {getattr(own, key)!r} in {run.folder} and "
                     f"{getattr(first, key)!r} in {runs[0].folder}; identify one robot at a time"
                 )
+        if own.urdf_path.read_bytes() != first.urdf_path.read_bytes():
+            raise InputError(
+                f"robot.urdf differs between {run.folder} and {runs[0].folder}; identify one "
+                "robot at a time"
+            )
         if own.loops:
             raise InputError(
                 f"the robot of {run.folder} is a closed chain, which the fit does not model; set "

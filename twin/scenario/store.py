@@ -1,0 +1,46 @@
+"""Storing a run's scenario with the files that it names, so that the run opens anywhere."""
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from xml.etree import ElementTree
+
+from controllers.perception.model import Model, copy_model, named_models, shipped_models
+from robots.description import builtin_robots
+from twin.scenario.schema import Scenario
+from twin.scenario.write import to_toml
+
+INPUTS = Path("inputs")
+
+
+def store_scenario(scenario: Scenario, models: Iterable[Model], path: Path) -> None:
+    """Write the scenario, and copy the user's own URDF and `models` into `inputs` beside it."""
+    robot, controller, folder = scenario.robot, scenario.controller, path.parent
+    if robot.urdf not in builtin_robots():
+        copy = INPUTS / "robot" / robot.urdf_path.name
+        _copy_urdf(robot.urdf_path, folder / copy)
+        robot = robot.model_copy(update={"urdf": copy.as_posix()})
+    own = {model.name for model in models} - set(shipped_models())
+    for key in named_models(type(controller)):
+        if (name := getattr(controller, key)) in own:
+            copy = INPUTS / "models" / key
+            copy_model(Path(name), folder / copy)
+            controller = controller.model_copy(update={key: copy.as_posix()})
+    stored = scenario.model_copy(update={"robot": robot, "controller": controller})
+    path.write_text(to_toml(stored), encoding="utf-8")
+
+
+def _copy_urdf(source: Path, copy: Path) -> None:
+    """Copy a URDF with the meshes that it shows, wherever those lie."""
+    copy.parent.mkdir(parents=True)
+    parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
+    tree = ElementTree.parse(source, parser)
+    names: dict[Path, str] = {}
+    for mesh in tree.iterfind("link/visual/geometry/mesh"):
+        file = source.resolve().parent / mesh.get("filename", "")
+        if file.is_file():
+            if file not in names:
+                names[file] = f"{len(names)}-{file.name}"
+                shutil.copyfile(file, copy.with_name(names[file]))
+            mesh.set("filename", names[file])
+    tree.write(copy, encoding="utf-8", xml_declaration=True)
