@@ -73,7 +73,8 @@ def main() -> None:
             speeds.vlines(120, low, min(high, 20), color=line.get_color(), lw=6, alpha=0.35)
     curves.set(title="Stretch at 120 deg/s", xlabel="elbow, deg", ylabel="resistance, N m")
     curves.invert_xaxis()
-    curves.legend(title="Ashworth", ncols=2, loc="upper right")
+    curves.set_ylim(top=1.25 * curves.get_ylim()[1])  # room for the legend
+    curves.legend(title="Ashworth", ncols=6, loc="upper center", columnspacing=0.8)
     speeds.set(title="Peak resistance (bars: assumed for each grade)", xlabel="deg/s", ylabel="N m")
 
     for synergy in (0.0, 0.3, 0.6, 0.8):

@@ -84,7 +84,8 @@ def _mishaps(folder: str, distances: Any, forces: Any) -> list[Row]:
             force,
             label=f"{level:g}: {reason or 'no stop'}",
         )
-    distances.set(title="Loss of strength at 3 s (dashed: radius)", xlabel="s", ylabel="mm")
+    distances.set(title="Loss of strength at 3 s (dashed: radius)", xlabel="s")
+    distances.set_ylabel("distance from the centre, mm")
     forces.set(title="Spasm at 3 s", xlabel="s", ylabel="force, N", xlim=(2, 8))
     distances.legend()
     forces.legend(title="level")

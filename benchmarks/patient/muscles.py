@@ -164,7 +164,7 @@ def _against_models(data: Path, axes: list) -> list[Row]:
     axes[6].set(title="Everyday movement", xlabel="speed, deg/s", ylabel="% of time slower")
     axes[6].legend()
     axes[7].plot(np.arange(2000) / 100, ours[0][:2000])
-    axes[7].set(title="One person's free movement", xlabel="time, s", ylabel="deg")
+    axes[7].set(title="A synthetic person's free movement", xlabel="time, s", ylabel="deg")
     return rows
 
 

@@ -164,7 +164,9 @@ def _emg(data: Path | None, axes: list) -> list[Row]:
     rows.append(Row("EMG leads force by, ms", f"{lead}", "30 to 100", 30 <= lead <= 100))
     axes[2].axvspan(30, 100, color="0.9")
     axes[2].plot(lags, correlation)
-    axes[2].set(title="EMG against later force (grey: people)", xlabel="ms", ylabel="correlation")
+    axes[2].set(
+        title="EMG against later force (grey: people)", xlabel="lag, ms", ylabel="correlation"
+    )
 
     medians = tiring_spectrum()
     fall = 100 * (1 - medians[-1] / medians[0])
@@ -191,9 +193,10 @@ def _other_sensors(data: Path | None, axes: list) -> list[Row]:
     what = "Ankle: SD between people of a muscle's share in a direction"
     rows.append(Row(what, f"{spread:.2f}", "0.09 in three people (ankle paper, table III)"))
 
-    for effort, label in ((0.0, "rest"), (0.3, "30 % effort")):
+    for effort, label, panel in ((0.0, "rest", axes[4]), (0.3, "30 % effort", axes[5])):
         wave, rate, sdnn, rmssd = heart(effort)
-        axes[4].plot(np.arange(500) / 100, wave[-500:], label=label)
+        panel.plot(np.arange(500) / 100, wave[-500:])
+        panel.set(title=f"Finger pulse at {label}", xlabel="time, s", ylabel="V")
         if effort == 0:
             resting = rate
             rows += [
@@ -204,13 +207,6 @@ def _other_sensors(data: Path | None, axes: list) -> list[Row]:
         Row("Pulse in a 30 % hold: rise, 1/min", f"{rate - resting:.0f}", "about 10 to 25"),
         Row("Pulse in a 30 % hold: RMSSD, ms", f"{rmssd:.0f}", "lower than at rest"),
     ]
-    axes[4].set(title="Finger pulse", xlabel="s", ylabel="V")
-    axes[4].legend()
-    if data:
-        axes[5].plot(np.arange(500) / 100, np.loadtxt(data / "ppg-heartpy" / "data.csv")[:500], "k")
-        axes[5].set(title="A person's pulse (HeartPy)", xlabel="s", ylabel="counts")
-    else:
-        axes[5].remove()
     return rows
 
 
