@@ -128,7 +128,9 @@ def _add_estimates(page: Page, result: Evaluation) -> None:
                 axes.plot(own[n].times, scale * own[n].true[:, column], "0.15", label="true")
                 for method in shown:
                     given = scale * result.outcomes[method][n].given[:, column]
-                    axes.plot(own[n].times, given, label=method, alpha=0.7)
+                    # A baseline that agrees with the model must not hide it.
+                    width = 2.5 if method == methods[0] else 1.0
+                    axes.plot(own[n].times, given, label=method, alpha=0.7, linewidth=width)
                 axes.set(title=f"{target.name} in {own[n].example.name}", ylabel=unit, xmargin=0)
             grid[-1].set_xlabel("time [s]")
             figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)

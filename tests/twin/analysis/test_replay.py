@@ -12,6 +12,7 @@ from controllers.perception.feed import Feed
 from controllers.perception.model import load_model
 from robots import Command, InputError, Mode, Request
 from twin.analysis.replay import replay
+from twin.analysis.replay.report import verdict
 from twin.loop import runner
 from twin.loop.runner import execute
 from twin.recording.run import Run, create_run
@@ -123,3 +124,11 @@ def test_command_fails_when_a_run_no_longer_reproduces(region, cli, tmp_path):
     done = cli("replay", "run", "--json")
     assert (done.returncode, json.loads(done.stdout)["identical"]) == (1, False)
     assert "commands differ" in (tmp_path / "run/replay.html").read_text(encoding="utf-8")
+
+
+def test_a_difference_that_the_plots_cannot_show_is_named():
+    summary = {"identical": False, "cycles": 9, "differing_cycles": 2, "spans_s": [[0, 1]]}
+    summary |= {"other_models": [], "controller_fault": None}
+    for largest, named in ((0.0, True), (0.1, False)):
+        text = verdict(summary | {"joints": [{"max_difference": largest}]})
+        assert ("torque limits alone" in text) == named

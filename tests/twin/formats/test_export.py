@@ -126,7 +126,8 @@ def test_opensim_gets_its_own_labels_back(bring, tmp_path):
 
 def test_commands(run, cli, tmp_path):
     done = cli("export", "run", "--format", "csv", "--out", "out", "--json")
-    assert json.loads(done.stdout)["files"] == ["out/emg.csv", "out/robot.csv", "out/events.csv"]
+    files = [str(tmp_path / "out" / f"{name}.csv") for name in ("emg", "robot", "events")]
+    assert json.loads(done.stdout)["files"] == files
     before = (tmp_path / "out/emg.csv").read_bytes()
     again = cli("import", "out/emg.csv", "--out", "out")
     assert (again.returncode, (tmp_path / "out/emg.csv").read_bytes()) == (2, before)

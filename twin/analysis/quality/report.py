@@ -108,8 +108,8 @@ def _add_plots(page: Page, channels: Sequence[_Channel]) -> None:
     left_out = len(channels) - sum(len(group) for _, group in plots[:_MAX_PLOTS])
     if left_out:
         page.text(
-            f"{left_out} channels are not drawn: those that never change, and any beyond the "
-            f"first {_MAX_PLOTS} plots. All are checked, and listed below.",
+            f"Channels that never change, and any beyond the first {_MAX_PLOTS} plots, are not "
+            f"drawn ({left_out} here). All are checked, and listed below.",
             "note",
         )
     for start in range(0, min(len(plots), _MAX_PLOTS), _PLOTS_PER_FIGURE):

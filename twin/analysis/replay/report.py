@@ -26,6 +26,9 @@ def verdict(summary: dict[str, Any]) -> str:
         text = (
             f"{summary['differing_cycles']} of {summary['cycles']} commands differ: {spans}{more}."
         )
+        moved = any(joint["max_difference"] for joint in summary["joints"])
+        if not moved and not summary["controller_fault"]:
+            text += " They differ in their torque limits alone."
     if summary["other_models"]:
         text += f" The run used another model for {', '.join(summary['other_models'])}."
     fault = summary["controller_fault"]
@@ -49,8 +52,8 @@ def report_replay(result: Replay, path: Path) -> Path:
         grid = figure.subplots(count, 2, sharex=True, squeeze=False)
         for index, ((joint, unit), axes) in enumerate(zip(result.units.items(), grid, strict=True)):
             old, new = result.recorded[:, index], result.replayed[:, index]
-            axes[0].plot(result.times, old, color="#1d2733", label="recorded")
-            axes[0].plot(result.times, new, color="#e07b00", label="replayed", alpha=0.8)
+            axes[0].plot(result.times, old, color="#b4bcc6", linewidth=3, label="recorded")
+            axes[0].plot(result.times, new, color="#1f5f9e", label="replayed")
             axes[0].set(title=joint, ylabel=unit)
             axes[1].plot(result.times, np.subtract(new, old), color="#c0392b")
             axes[1].set_title(f"{joint}: replayed less recorded")

@@ -121,6 +121,8 @@ def _search(page: Page, result: Result) -> None:
             space.set_xscale("log")
         if second and second.logarithmic:
             space.set_yscale("log")
+        if second is None:
+            space.locator_params(axis="y", integer=True)
         feasible = [trial for trial in trials if trial.state != "infeasible"]
         for axes, term in zip(plots, others, strict=True):
             points = [(t.screening[lead], t.screening[term]) for t in feasible]
@@ -169,7 +171,7 @@ def _margins(page: Page, result: Result) -> None:
         axes.set(xlabel="times the tuned value", ylabel="torque ripple [% of top torque]")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     page.text(
-        "At the usual delay, on the two unseen patients nearest to chatter. The runs are short, "
-        "but the last safe factor also lasted one patient's whole exercise.",
+        f"At the usual delay, on up to {SCREENED} unseen patients nearest to chatter. The runs are "
+        "short, but the last safe factor also lasted one patient's whole exercise.",
         "note",
     )

@@ -34,7 +34,8 @@ def trials_text(result: Result) -> str:
     """Count the trials by their end."""
     states = Counter(trial.state for trial in result.search.trials)
     counts = ", ".join(f"{states[state]} {state}" for state in ("complete", "pruned", "infeasible"))
-    text = f"{len(result.search.trials)} trials on {len(result.cases)} patients: {counts}."
+    who = f"{len(result.cases)} patients" if len(result.cases) > 1 else "one patient"
+    text = f"{len(result.search.trials)} trials on {who}: {counts}."
     if result.winner and result.winner.settings == {p.key: p.start for p in result.parameters}:
         text += " The starting values won."
     return text
