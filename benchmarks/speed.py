@@ -35,7 +35,10 @@ def loop_time(scenario):
 def engine_time(scenario):
     """Return the wall time per simulated second of reading joints, writing torques and stepping."""
     plant = build_rig(scenario).plant()
-    client, bodies = plant.engine.id, [(*body, [0.01] * len(body[1])) for body in plant.bodies]
+    client, bodies = (
+        plant.world.engine.id,
+        [(*body, [0.01] * len(body[1])) for body in plant.world.bodies],
+    )
     # Nothing holds the bodies up here, and lying on their end stops would load the solver.
     pybullet.setGravity(0, 0, 0, client)
     for joint in range(len(plant.spec.joints)):
@@ -47,7 +50,7 @@ def engine_time(scenario):
     mode, elapsed = pybullet.TORQUE_CONTROL, 0.0
     for _ in range(steps // 250):
         for body, joints, positions in rest:
-            plant.engine.place(body, joints, positions)
+            plant.world.engine.place(body, joints, positions)
         began = time.perf_counter()
         for step in range(250):
             for body, joints, own in pushes[step % 2]:

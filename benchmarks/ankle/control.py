@@ -70,7 +70,7 @@ def _plate() -> Row:
             session.step()
             if session.cycles % 5 == 0:
                 tool = rig.task.model.at(session.observation.position)
-                real = robot.plant.assembly.locate("tool")
+                real = robot.plant.world.assembly.locate("tool")
                 for rim in rig.task.model.legs[::2, 3:6]:
                     miss = real.act(rim) - tool.position - tool.rotation @ rim
                     worst = max(worst, 1e3 * np.linalg.norm(miss))

@@ -86,7 +86,9 @@ def test_the_cuff_pulls_robot_and_limb_equally_and_oppositely():
     scene.limb.step = lambda *state: muscles.append(step(*state).copy()) or muscles[-1]
 
     def states():
-        found = [pybullet.getJointStates(*body, plant.engine.id) for body in plant.bodies]
+        found = [
+            pybullet.getJointStates(*body, plant.world.engine.id) for body in plant.world.bodies
+        ]
         return [np.array([joint[:2] for joint in body]).T for body in found]
 
     for joint in range(7):

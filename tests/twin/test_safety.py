@@ -316,7 +316,9 @@ def test_a_release_lets_the_arm_down_slowly():
 def test_the_robot_eases_to_the_start_before_the_clock_runs():
     with bench(start=False) as b:
         start = b.rig.task.start
-        b.robot.plant.engine.place(*b.robot.plant.bodies[0], start - [0, 0.01, 0, 0.01, 0, 0, 0.4])
+        b.robot.plant.world.engine.place(
+            *b.robot.plant.world.bodies[0], start - [0, 0.01, 0, 0.01, 0, 0, 0.4]
+        )
         for joint in range(7):
             b.robot.plant.brake(joint, True)
         b.robot.plant.advance(0.5)

@@ -21,6 +21,11 @@ FRICTION_SPEED = 0.01  # rad/s or m/s over which dry friction builds up
 _SLIP_SPEED = 0.05  # m/s, likewise on a cushion
 _INTEGRAL_RATE = 10.0  # 1/s; a drive's integral gain over its stiffness
 
+MOTION = 13
+"""Numbers in a free link's state: position, quaternion, velocity and spin."""
+LOAD = 9
+"""Numbers in its load: a force, a moment, and the point at which they act."""
+
 _VECTOR, _FRAME = ("f8", (3,)), ("f8", (3, 3))  # a frame's rows are its axes
 
 LINK = np.dtype(
@@ -35,8 +40,8 @@ LINK = np.dtype(
         ("axis", *_VECTOR),
         ("velocity", *_VECTOR),
         ("spin", *_VECTOR),
-        ("body", "f8", (13,)),  # a free link's input: position, quaternion, velocity, spin
-        ("load", "f8", (2, 3)),  # its output: force, and moment about that position
+        ("body", "f8", (MOTION,)),  # a free link's state
+        ("load", "f8", (2, 3)),  # the force on it, and the moment about that position
     ]
 )
 MOTOR = np.dtype(
@@ -136,9 +141,10 @@ def _rotated(quaternion: Array, v: V3) -> V3:
 
 
 @njit(cache=True)
-def _move_links(links: Table, state: Array) -> None:
-    joints = len(state) // 2
+def _move_links(links: Table, state: Array, joints: int) -> None:
     for i in range(joints, len(links)):
+        for k in range(MOTION):
+            links[i].body[k] = state[2 * joints + MOTION * (i - joints) + k]
         _float_link(links[i])
     for i in range(joints):
         link, position, speed = links[i], state[i], state[joints + i]
@@ -256,8 +262,8 @@ def _run_motor(motor: Table, position: float, speed: float, step: float) -> floa
 
 
 @njit(cache=True)
-def joint_torques(
-    torque: Array,
+def find_loads(
+    loads: Array,
     state: Array,
     muscle_torque: Array,
     links: Table,
@@ -266,15 +272,24 @@ def joint_torques(
     rests: Table,
     step: float,
 ) -> None:
-    """Fill `torque` (joints,) from `state`: all joint positions, then all joint velocities."""
-    _move_links(links, state)
+    """Fill `loads`: each joint's torque, then each free link's `LOAD`.
+
+    `state` holds all joint positions, then all joint velocities, then each free link's `MOTION`.
+    """
+    joints = len(motors) + len(muscle_torque)
+    torque = loads[:joints]
+    _move_links(links, state, joints)
     for i in range(len(motors)):
-        motor, speed = motors[i], state[len(torque) + i]
+        motor, speed = motors[i], state[joints + i]
         friction = motor.coulomb * math.tanh(speed / FRICTION_SPEED) + motor.viscous * speed
         torque[i] = _run_motor(motor, state[i], speed, step) - friction
     for i in range(len(muscle_torque)):
-        torque[len(torque) - len(muscle_torque) + i] = muscle_torque[i]
+        torque[len(motors) + i] = muscle_torque[i]
     for i in range(len(cuffs)):
         _pull_cuff(links, cuffs[i], torque)
     for i in range(len(rests)):
         _press_rest(links, rests[i], torque)
+    for i in range(joints, len(links)):
+        link, own = links[i], loads[joints + LOAD * (i - joints) :]
+        for k in range(3):
+            own[k], own[3 + k], own[6 + k] = link.load[0, k], link.load[1, k], link.body[k]

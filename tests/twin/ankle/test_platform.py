@@ -26,7 +26,7 @@ def test_the_plate_and_the_leg_forces_agree_with_the_model(extra):
     for legs in np.linspace(0, goal, 50):
         plant.drive(ALL, Mode.POSITION, legs, 600.0)
         plant.advance(0.02)
-        tool, real = model.at(plant.sense().position), plant.assembly.locate("tool")
+        tool, real = model.at(plant.sense().position), plant.world.assembly.locate("tool")
         assert np.linalg.norm(real.translation - tool.position) < 1e-4
         assert 0.18 * np.abs(real.rotation - tool.rotation).max() < 1e-4
     plant.advance(1.5)
@@ -39,11 +39,11 @@ def test_the_plate_and_the_leg_forces_agree_with_the_model(extra):
 
 def test_only_the_legs_carry_the_plate():
     plant = rig_with({"layout.strap_stiffness": 5000}).plant()
-    height = plant.assembly.locate("tool").translation[2]
+    height = plant.world.assembly.locate("tool").translation[2]
     for leg in range(6):
         plant.brake(leg, False)
     plant.advance(0.3)
-    assert plant.assembly.locate("tool").translation[2] < height - 0.005
+    assert plant.world.assembly.locate("tool").translation[2] < height - 0.005
     plant.close()
 
 
