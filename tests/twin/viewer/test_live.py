@@ -2,6 +2,7 @@
 
 import os
 import signal
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,9 +12,9 @@ from twin.analysis.replay import replay
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import execute
 from twin.scenario.load import builtin_scenarios, load_scenario
-from twin.tuning.parameters import find_parameters
+from twin.tuning.parameters import Parameter, find_parameters
 from twin.viewer.live import LiveView
-from twin.viewer.messages import Change, Save
+from twin.viewer.messages import Begin, Change, Save
 
 
 @pytest.fixture(autouse=True)
@@ -100,3 +101,13 @@ def test_every_scenario_can_be_drawn(name, tmp_path):
     assert len(page._plots["force"].data[0]) == len(reel.times) > 5
     assert len({tuple(link.position) for link in page._stage._links.values()}) > 12
     page.close()
+
+
+def test_a_slider_shows_a_gain_that_is_outside_its_usual_range():
+    from twin.viewer.desk import _Desk
+
+    page = Mock()
+    sliders = [Parameter("controller.kv0", 1, 40, 60.0), Parameter("controller.k", 0, 4e-4, 1e-4)]
+    _Desk(page, Mock(), Begin({}, sliders))
+    shown = [call.args for call in page.gui.add_slider.call_args_list]
+    assert [(low, high, at) for _, low, high, _, at in shown] == [(1, 60, 60), (0, 4e-4, 1e-4)]
