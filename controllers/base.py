@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import robots
 from controllers.path import Path
 from robots import Command, Mode, Observation, RobotSpec
-from robots.interface import Array
+from robots.interface import WRENCH, Array
 
 if TYPE_CHECKING:
     from controllers.perception import Feed
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Strap:
-    """A place beside the tool where the robot holds the limb.
+    """A place where the robot holds the limb.
 
     Attributes:
         sensor: The force sensor that reads it, in the link's frame and about its origin.
@@ -53,6 +53,11 @@ class Task:
     straps: tuple[Strap, ...] = ()
     aligning: tuple[int, ...] = ()
     pivot: "Pivot | None" = None
+
+    @property
+    def cuffs(self) -> tuple[Strap, ...]:
+        """Every place where the robot holds the limb: the tool, and then `straps`."""
+        return (Strap(WRENCH.name, self.model.description.tool, self.limb_weight), *self.straps)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from controllers.base import Task
 from robots.arm_map import ArmMap
@@ -14,6 +15,8 @@ class ExoTask(Task):
 
     Attributes:
         arm: Converts the arm's poses to joint positions and back.
+        span: The lowest and highest joint positions (2, n) that the supervisor lets a command
+            reach with this patient.
         start_pose: The pose (5,) in which every arm begins, rad.
         sensed_side: Whether a "right" or a "left" arm wears the sensors.
         sensed_in_robot: Whether that arm is the strapped one.
@@ -22,7 +25,8 @@ class ExoTask(Task):
     """
 
     arm: ArmMap
+    span: Array
     start_pose: Array
-    sensed_side: str
+    sensed_side: Literal["right", "left"]
     sensed_in_robot: bool
     arm_gravity: Callable[[Array], Array]

@@ -17,8 +17,13 @@ class Path:
     def __init__(self, points: Array, period: float) -> None:
         """Take positions (k, 3) in m, evenly spaced in time from 0 to `period` inclusive."""
         self.points = np.array(points, dtype=float)
-        if self.points.ndim != 2 or len(self.points) < 2 or not period > 0:
-            raise InputError("a path needs at least two points, shape (k, 3), and a period above 0")
+        shape = self.points.shape
+        if shape[1:] != (3,) or shape[0] < 2 or not np.isfinite(self.points).all():
+            raise InputError(
+                f"a path's points have shape {shape}; give two or more finite [x, y, z]"
+            )
+        if not 0 < period < np.inf:
+            raise InputError(f"a path's period is {period}; give a time above 0 s")
         self.points.setflags(write=False)
         self.period = period
         self.times = np.linspace(0, period, len(self.points))
@@ -35,7 +40,7 @@ class Path:
         return self._steps[int(time % self.period * self._per_second)] * self._per_second
 
     def positions(self, times: Array) -> Array:
-        """Return the positions at times (k,), shape (k, 3)."""
+        """Return the positions at times (k,) s, (k, 3), m."""
         index, share = np.divmod(times % self.period * self._per_second, 1.0)
         return self.points[index.astype(int)] + share[:, None] * self._steps[index.astype(int)]
 

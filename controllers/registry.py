@@ -15,9 +15,9 @@ BUILTIN = {
     "exo-active": "controllers.following.active:ActiveController",
     "exo-follow": "controllers.following.follow:FollowController",
     "exo-guide": "controllers.following.guide:GuideController",
-    "intensity": "controllers.replay.intensity:IntensityController",
-    "mirror": "controllers.replay.mirror:MirrorController",
-    "teaching": "controllers.replay.teaching:TeachingController",
+    "exo-intensity": "controllers.replay.intensity:IntensityController",
+    "exo-mirror": "controllers.replay.mirror:MirrorController",
+    "exo-teach": "controllers.replay.teaching:TeachingController",
     "region": "controllers.region:RegionController",
 }
 

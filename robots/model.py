@@ -154,6 +154,11 @@ class RobotModel:
         jacobian = pin.computeFrameJacobian(self.pinocchio, self._data, position, frame, _ALIGNED)
         return self._data.oMf[frame].rotation.copy(), jacobian.reshape(6, -1)
 
+    def wrench_map(self, position: Array, link: str) -> Array:
+        """Return the map (6, n) from a wrench, in a link's own frame, to joint torques."""
+        rotation, jacobian = self.link_motion(position, link)
+        return (rotation.T @ jacobian.reshape(2, 3, -1)).reshape(6, -1)
+
     def link(self, name: str, key: str) -> int:
         """Return Pinocchio's frame of a link that the setting `key` names."""
         links = {f.name: i for i, f in enumerate(self.pinocchio.frames) if f.type == pin.BODY}

@@ -13,10 +13,10 @@ import numpy as np
 from numba import njit
 from pydantic import Field
 
+from controllers.cuffs import SLIP, cuff_maps
 from controllers.exoskeleton import ExoTask
 from controllers.following.sensing import ArmSensing
 from robots import Command, InputError, Mode, Observation
-from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
 
 _SLACK_POSE = np.radians([0.0, 0.0, 0.0, 70.0, 0.0])  # where relaxed tissue pulls nowhere
@@ -26,14 +26,13 @@ _RIPPLE_TIME = 0.5  # s
 _GUARD = 0.5  # of the push's mean ripple and of its offset at rest, by which the threshold rises
 _MOST_TARE = 3.0  # N m
 _LIGHTEST = 0.5  # the most of its tabled weight that an arm may lack
-_TONE_SPREAD = 0.4
+_TONE_SPREAD = 0.4  # of the highest tone, which every joint is taken to have
 _TOP_SPEED = 0.5  # of a joint's
 _MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just outside it
-_SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
 _LEVERAGE = 6.0  # the most that a prediction adds, in times the speed that force alone gives
 _ASSIST_TIME = 0.03  # s
 _NUDGE = 0.01  # s
-_POSITION, _TONE, _RIPPLE, _PUSH, _ASSIST = range(5)
+_POSITION, _TONE, _RIPPLE, _PUSH, _ASSIST = range(5)  # rows of the state
 
 
 class ActiveController(ArmSensing):
@@ -70,25 +69,21 @@ class ActiveController(ArmSensing):
             )
         super().__init__(task, settings)
         pairs = zip(task.arm.names, task.arm.indices, strict=True)
-        moved = {name: joint for name, joint in pairs if name != ARM_ANGLES[4]}
+        moved = {name: joint for name, joint in pairs if name != "pronation"}
         self._joints = np.array(list(moved.values()))
         self._shares = np.array([0.4 if n.endswith(("rotation", "elbow")) else 1.0 for n in moved])
         self.signals = {**self.signals, **{f"push.{name}": "N m" for name in moved}}
-        self._cuffs = [("wrench", task.model.description.tool)]
-        self._cuffs += [(strap.sensor, strap.link) for strap in task.straps]
         spec = task.spec
         margin = _MARGIN * (spec.upper - spec.lower)
-        self._limits = np.array(
-            [spec.lower + margin, spec.upper - margin, _TOP_SPEED * spec.max_speed]
-        )
-        self._limits = self._limits.take(self._joints, axis=1)
+        span = np.array([spec.lower + margin, spec.upper - margin]).clip(*task.span)
+        self._limits = np.array([*span, _TOP_SPEED * spec.max_speed]).take(self._joints, axis=1)
         self._state = np.zeros((5, len(moved)))
         self._state[_POSITION] = task.start[self._joints]
         self._push, self._tare, self._effort, self._load, self._heading = np.zeros((5, len(moved)))
         self._slack = task.arm.joints(_SLACK_POSE)[self._joints]
         # A hanging arm has no plane of elevation for its tissue to pull towards.
         self._springy = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
-        self._maps: list[Array] = []
+        self._maps: list[tuple[str, Array]] = []
         self._renewed, self._began = -math.inf, math.inf
         self._resumed, self._count, self._light = False, 1, 0.0
         self._advance(task.start)  # compiles it
@@ -100,7 +95,7 @@ class ActiveController(ArmSensing):
         if time - self._renewed > self.step_time - 1e-6:
             self._renew(observation)
         torque = self._load.copy()
-        for (sensor, _), to_joints in zip(self._cuffs, self._maps, strict=True):
+        for sensor, to_joints in self._maps:
             torque += observation.sensors[sensor].samples[0] @ to_joints
         if known is not None and time < self._began:
             self._begin(time)
@@ -155,11 +150,8 @@ class ActiveController(ArmSensing):
     def _renew(self, observation: Observation) -> None:
         """Update what changes slowly: the geometry, the relaxed arm's load and the prediction."""
         task, position, settings = self.task, observation.position, self.settings
-        self._renewed, self._maps = observation.time, []
-        for _, link in self._cuffs:
-            rotation, jacobian = task.model.link_motion(position, link)
-            halves = jacobian.take(self._joints, axis=1).reshape(2, 3, -1)
-            self._maps.append((rotation.T @ halves).reshape(6, -1))
+        self._renewed = observation.time
+        self._maps = [(s, m.take(self._joints, axis=1)) for s, m in cuff_maps(task, position)]
         tissue = settings.tissue * self._springy * (position[self._joints] - self._slack)
         self._load = settings.support * task.arm_gravity(position)[self._joints] + tissue
         self._heading = np.zeros(len(self._joints))
@@ -183,7 +175,7 @@ class ActiveController(ArmSensing):
                 settings.assist,
             ),
             1 / self.task.spec.rate,
-            self.lag + _SLIP,
+            self.lag + SLIP,
         )
 
 

@@ -10,11 +10,13 @@ from pydantic import Field
 from controllers.exoskeleton import ExoTask
 from controllers.following.sensing import ArmSensing
 from robots import Command, Mode, Observation
+from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
 
 _JOIN_SPEED = 0.3  # rad/s, on average, at which the robot closes a gap to the arm
 _JOIN_TIME = 0.4  # s, at least
 _LEAST_FLEXION = math.radians(20)
+_FLEXION = ARM_ANGLES.index("shoulder_flexion")
 
 
 class FollowController(ArmSensing):
@@ -75,12 +77,13 @@ class FollowController(ArmSensing):
         angles = start + self.settings.scale * (angles - start)
         if "horizontal_abduction" in self.task.arm.names:
             # Hanging or overhead, an arm has no plane of elevation: that joint would swing wildly.
-            angles[0] = max(angles[0], min(_LEAST_FLEXION, start[0]))
-            angles[0] = min(angles[0], max(math.pi - _LEAST_FLEXION, start[0]))
+            angles[_FLEXION] = max(angles[_FLEXION], min(_LEAST_FLEXION, start[_FLEXION]))
+            angles[_FLEXION] = min(angles[_FLEXION], max(math.pi - _LEAST_FLEXION, start[_FLEXION]))
         target = self.joints(angles)
         if self._gap is None:
             self._gap, self._joined = self._command - target, time
             self._join_time = max(_JOIN_TIME, np.abs(self._gap).max() / _JOIN_SPEED)
         left = min(1.0, (time - self._joined) / self._join_time)
         self._from, self._renewed = self._command, time
-        self._to = target + self._gap * (1 + math.cos(math.pi * left)) / 2
+        # A free elbow straightens further than the robot may.
+        self._to = (target + self._gap * (1 + math.cos(math.pi * left)) / 2).clip(*self.task.span)

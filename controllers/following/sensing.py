@@ -15,9 +15,7 @@ from controllers.perception.model import ModelName
 from robots import InputError, Mode, Observation
 from robots.interface import Array
 
-REFERENCE_STEP = 0.05
-"""Time from one reference to the next without a predictor, s. A model states its own."""
-
+_STEP = 0.05  # s between references without a predictor; a model states its own
 _LATENCY = 0.01  # s
 _TIMEOUT = 0.1  # s
 _TRUST_TIME = 0.3  # s after a gap, in which a prediction may still rest on what came before
@@ -63,7 +61,7 @@ class ArmSensing(Controller):
         self._tracker = ArmTracker(sensors, task.sensed_side, task.start_pose, settings.bands)
         self.measured: Array | None = None
         self.lost = False
-        self.step_time, waiting = REFERENCE_STEP, 0.0
+        self.step_time, waiting = _STEP, 0.0
         self._trusted_from, self._number = math.inf, -1
         self._speeds = np.zeros((2, 4))
         if settings.predictor != "none":
@@ -82,7 +80,7 @@ class ArmSensing(Controller):
         self.lag = robot.drive_lag + robot.command_delay + waiting + self.step_time - period / 2
 
     def sense(self, observation: Observation) -> Array | None:
-        """Update `measured`, and return it."""
+        """Update `measured` and `lost`, and return the first."""
         self.measured = self._tracker.update(observation.time, observation.sensors)
         # The supervisor allows a radio link some time to come back. The robot waits meanwhile.
         self.lost = max(reading.age for reading in observation.sensors.values()) > LOST_AFTER
@@ -91,7 +89,7 @@ class ArmSensing(Controller):
         return self.measured
 
     def predicted(self, observation: Observation) -> tuple[int, Array, Array] | None:
-        """Return a prediction's number, the angles it starts from and their mean speeds, if any."""
+        """Return any prediction's number, first angles (4,) in rad and mean speeds in rad/s."""
         result = observation.decoded.get("motion")
         if result is None or observation.time < self._trusted_from:
             self._speeds[:] = 0.0

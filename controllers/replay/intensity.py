@@ -10,7 +10,7 @@ The last term is not in the paper. It catches an arm whose owner lets go.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self, get_args
 
 import numpy as np
 import pinocchio as pin
@@ -18,21 +18,24 @@ from numba import njit
 from pydantic import Field, model_validator
 
 from controllers.base import Controller
+from controllers.cuffs import cuff_torque
 from controllers.perception import Feed, ModelName, load_model
 from controllers.perception.decoder import ACTIVE
-from controllers.replay.cuffs import cuff_torque
 from controllers.replay.heart import WINDOW, HeartMeter
 from controllers.replay.movement import RESTART_TIME, CycleTask
 from robots import Command, Decoded, InputError, Mode, Observation
-from robots.exoskeleton import DISTAL
 from robots.interface import Array
 
 Intensity = Literal["weak", "moderate", "strong"]
-LEVELS: tuple[Intensity, ...] = ("weak", "moderate", "strong")
-WEAK, MODERATE, STRONG = range(3)
+LEVELS: tuple[Intensity, ...] = get_args(Intensity)
+"""The classes, as recordings number them from 0."""
 
+_WEAK = LEVELS.index("weak")
+_DRY, _VISCOUS, _SPARE, _TOP, _PART = range(5)  # rows of the table of joints
+_SHOULDER, _ELBOW, _FOREARM = 1, 2, 3  # the part of the arm that a joint moves; 0 for none
+_PARTS = {"elbow": _ELBOW, "pronation": _FOREARM}
 _RESERVE = {"elbow": 3.0, "pronation": 0.8}  # N m beyond its weight that move a passive arm
-_SHOULDER_RESERVE = 3.0
+_SHOULDER_RESERVE = 3.0  # N m
 _CATCH_LEAD = 0.15  # s; the catch acts on where the joint is heading, which damps it
 _HANDOVER = 1.0  # s in which the robot hands the arm's weight over, or takes it back
 _USUAL_WINDOW = 3.0  # s of motion before a trial shows its class
@@ -74,7 +77,10 @@ class IntensityController(Controller):
         @model_validator(mode="after")
         def _check_order(self) -> Self:
             if self.strong_assistance > self.moderate_assistance:
-                raise ValueError("strong_assistance is above moderate_assistance; lower it")
+                raise ValueError(
+                    f"strong_assistance = {self.strong_assistance} is above moderate_assistance = "
+                    f"{self.moderate_assistance}; lower it"
+                )
             return self
 
     mode = Mode.POSITION
@@ -121,13 +127,13 @@ class IntensityController(Controller):
             self._window = model.settings.window
         self._own, self._data = task.model.pinocchio, task.model.pinocchio.createData()
         self._lag, self._period = task.model.description.drive_lag, 1 / task.spec.rate
-        # Rows: dry and viscous friction, reserve, top torque, and 1 shoulder, 2 elbow, 3 forearm.
         self._joints = table = np.zeros((5, len(task.start)))
-        table[0], table[1] = (task.model.setting(f"{k}_friction") for k in ("coulomb", "viscous"))
-        table[3] = task.spec.max_torque
+        table[_DRY] = task.model.setting("coulomb_friction")
+        table[_VISCOUS] = task.model.setting("viscous_friction")
+        table[_TOP] = task.spec.max_torque
         for name, joint in zip(task.arm.names, task.arm.indices, strict=True):
-            table[2, joint] = _RESERVE.get(name, _SHOULDER_RESERVE)
-            table[4, joint] = DISTAL.index(name) + 2 if name in DISTAL else 1
+            table[_SPARE, joint] = _RESERVE.get(name, _SHOULDER_RESERVE)
+            table[_PART, joint] = _PARTS.get(name, _SHOULDER)
 
         self._decoded = LEVELS.index(settings.fixed or "moderate")
         self._votes, self._heard = np.zeros(len(LEVELS)), 0
@@ -148,7 +154,7 @@ class IntensityController(Controller):
         if self.feeds and moving:
             self._decide(observation.decoded.get("intensity"), telling)
         ceiling = self._watch_heart(observation)
-        level = WEAK if self._strained else self._decoded
+        level = _WEAK if self._strained else self._decoded
         speed, assistance = self._blend(level)
         self._held_back *= 1 - period / RESTART_TIME
         speed *= 1 - self._held_back
@@ -208,13 +214,13 @@ class IntensityController(Controller):
         due = self._undecided_for >= self.settings.decision_time
         lost = result is None and (due or self._heard)
         if lost or (due and self._votes.any()):
-            self._decoded = WEAK if result is None else int(self._votes.argmax())
+            self._decoded = _WEAK if result is None else int(self._votes.argmax())
             self._votes[:], self._undecided_for = 0.0, 0.0
 
     def _weigh(self, observation: Observation) -> None:
         """Find what share of the arm's weight lies on the cuffs. Both change slowly."""
         self._arm = self.task.arm_gravity(observation.position)
-        weight = self._arm * (self._joints[4] > 0)
+        weight = self._arm * (self._joints[_PART] > 0)
         lying = -cuff_torque(self.task, observation) @ weight
         self._borne = float(lying / max(weight @ weight, _LEAST_WEIGHT**2))
         self._weighing_due = observation.time + _WEIGHING - 1e-6
@@ -272,14 +278,15 @@ def _limit_torque(
         assistance: 0 to 1.
         max_deviation: rad.
     """
-    limit, squares = joints[3].copy(), np.zeros(4)
+    limit, squares = joints[_TOP].copy(), np.zeros(_FOREARM + 1)
     for j in range(len(limit)):
-        dry, viscous, reserve, part = joints[0, j], joints[1, j], joints[2, j], int(joints[4, j])
+        part = int(joints[_PART, j])
         if part:
+            dry, viscous, reserve = joints[_DRY, j], joints[_VISCOUS, j], joints[_SPARE, j]
             position, velocity = state[0, j], state[1, j]
             squares[part] += (reference[0, j] - position) ** 2
             heading = (reference[1, j] - position - _CATCH_LEAD * velocity) / max_deviation
             friction = dry + viscous * abs(reference[1, j] - reference[0, j]) / _CATCH_LEAD
             allowed = abs(own[j] + assistance * arm[j]) + friction + assistance * reserve
             limit[j] = min(limit[j], allowed + (abs(arm[j]) + reserve) * heading**2)
-    return limit, (math.sqrt(squares[1]), math.sqrt(squares[2]))
+    return limit, (math.sqrt(squares[_SHOULDER]), math.sqrt(squares[_ELBOW]))

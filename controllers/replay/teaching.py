@@ -4,15 +4,15 @@ import numpy as np
 from pydantic import Field
 
 from controllers.base import Controller
-from controllers.replay.cuffs import cuff_torque
+from controllers.cuffs import SLIP, cuff_torque
 from controllers.replay.movement import CycleTask
 from robots import Command, Mode, Observation
+from robots.interface import Array
 
 _SHARES = {"elbow": 0.5, "pronation": 0.15}  # of the shoulder's damping and threshold
 _SMOOTHING = 0.1  # s
 _TARE_TIME = 0.2  # s
 _TOP_SPEED = 0.4  # of a joint's
-_SLIP = 0.1  # s at top speed, beyond the drives' lag, by which the command may lead the robot
 
 
 class TeachingController(Controller):
@@ -40,7 +40,7 @@ class TeachingController(Controller):
         self._ease[task.arm.indices] = [1 / _SHARES.get(name, 1.0) for name in task.arm.names]
         self._top = _TOP_SPEED * task.spec.max_speed
         self._lag = task.model.description.drive_lag
-        self._pose: np.ndarray | None = task.start
+        self._pose: Array | None = task.start
         self._speed, self._tare = np.zeros((2, len(task.start)))
 
     def step(self, observation: Observation) -> Command:
@@ -56,7 +56,7 @@ class TeachingController(Controller):
         wanted = (excess / settings.damping).clip(-self._top, self._top)
         self._speed += (wanted - self._speed) / (1 + _SMOOTHING * task.spec.rate)
         pose = (position if self._pose is None else self._pose) + self._speed / task.spec.rate
-        self._pose = pose.clip(position - _SLIP * self._top, position + _SLIP * self._top)
+        self._pose = pose.clip(position - SLIP * self._top, position + SLIP * self._top)
         # Led by the drives' lag, which would otherwise make the loop through the cuffs ring.
         return Command(Mode.POSITION, self._pose + self._lag * self._speed)
 

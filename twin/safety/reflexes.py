@@ -33,7 +33,7 @@ class Reflexes:
         self._damping = model.setting("hold_damping")
         self._slip = _YIELD_SLIP * task.spec.max_speed
         self._slack, self._guard = _GIVE_BEYOND * max_wrench, guard
-        self._model, self._straps, self._lag = model, task.straps, model.description.drive_lag
+        self._model, self._cuffs, self._lag = model, task.cuffs, model.description.drive_lag
         self._gives = np.array([j not in task.aligning for j in range(len(model.joints))])
 
     def hold(self, pose: Array, seen: Observation, tool: ToolState, grip: float = 1.0) -> Command:
@@ -62,26 +62,24 @@ class Reflexes:
                 Mode.TORQUE, torque - _YIELD_DAMPING * self._damping * seen.velocity
             ), pose
         # Stiff drives cannot be pushed aside, so the force sensor has to steer them.
-        speed = (self._guard.giving_speed if self._guard else self._giving_speed)(seen, tool)
+        speed = self._guard.giving_speed(seen, tool) if self._guard else self._giving_speed(seen)
         if self._mode is Mode.VELOCITY:
             return Command(Mode.VELOCITY, speed), seen.position
         pose = pose + speed * self._period
         # Led by the drives' lag, which would otherwise make the loop through the cuffs ring.
         return Command(Mode.POSITION, pose + self._lag * speed), pose
 
-    def _giving_speed(self, seen: Observation, tool: ToolState) -> Array:
+    def _giving_speed(self, seen: Observation) -> Array:
         """Return the joint velocities at which dampers at the cuffs would take the excess load."""
-        cuffs = [("wrench", self._weight, tool.rotation, tool.jacobian)] + [
-            (strap.sensor, strap.weight, *self._model.link_motion(seen.position, strap.link))
-            for strap in self._straps
-        ]
         damping, torque = _JOINT_GIVE * np.eye(len(seen.position)), np.zeros(len(seen.position))
-        for sensor, weight, rotation, whole in cuffs:
-            measured, reading = np.zeros(6), seen.sensors[sensor].samples[0]
+        cuffs = self._cuffs
+        for cuff in cuffs:
+            rotation, whole = self._model.link_motion(seen.position, cuff.link)
+            measured, reading = np.zeros(6), seen.sensors[cuff.sensor].samples[0]
             measured[: len(reading)] = reading
             wrench = measured.reshape(2, 3) @ rotation.T
             # The limb may carry any part of its own weight.
-            wrench[0, 2] -= min(max(wrench[0, 2], -weight), 0.0)
+            wrench[0, 2] -= min(max(wrench[0, 2], -cuff.weight), 0.0)
             size = np.linalg.norm(wrench, axis=1)
             beyond = np.maximum(size - self._slack, 0) / np.maximum(size, 1e-9)
             jacobian = whole * self._gives

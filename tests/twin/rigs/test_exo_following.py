@@ -232,3 +232,17 @@ def test_active_mode_on_emulated_devices(run):
         wired = run("exo-active", case, connect=bench.connect)
     assert (wired.summary["backend"], wired.summary["stop_detail"]) == ("hw", None)
     assert joints(wired)[-1, 0] > 40
+
+
+@pytest.mark.parametrize("name", ["exo-bilateral", "exo-active"])
+def test_the_controller_itself_keeps_to_the_patient_s_range(run, name):
+    exercise = {"exercise.tasks": ["elbow"], "exercise.move_time": 1.5, "duration": 5}
+    done = run(name, NONE, exercise, {"safety.upper": [9.0] * 6 + [1.12, 9.0]})
+    assert done.summary["status"] == "completed"
+    assert done["wanted.j7"].max() == pytest.approx(0.98 * 1.12)
+    assert not done["safety.limited"].any()
+
+
+def test_a_robot_that_starts_at_the_end_of_its_range_can_stand_still_there(run):
+    straight = {"layout.start": [1.5708, 0, 0, 0.02, 0], "controller.scale": 0, "duration": 2}
+    assert run("exo-bilateral", NONE, straight)["wanted.j7"] == pytest.approx(0.02)

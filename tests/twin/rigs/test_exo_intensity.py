@@ -94,7 +94,7 @@ def test_after_a_pause_the_movement_gathers_speed_from_rest(tmp_path):
 
 
 def test_a_demonstration_is_replayed_and_outlives_its_file(tmp_path):
-    teach = {"controller.type": "teaching", "controller.support": 0, "duration": 8}
+    teach = {"controller.type": "exo-teach", "controller.support": 0, "duration": 8}
     shown = twin.run("exo-intensity", QUICK | teach, out=tmp_path / "shown")
     highest = shown["robot_angle.elbow"].max()
     assert highest > 1.6
@@ -108,7 +108,7 @@ def test_a_demonstration_is_replayed_and_outlives_its_file(tmp_path):
 @pytest.mark.parametrize(("patient", "mass"), [("flaccid", 1), ("flaccid", 0.7), ("spastic", 1)])
 def test_teaching_holds_a_resting_arm_where_it_is(tmp_path, patient, mass):
     resting = {"patient.protocol": "PT", "patient.limb_mass_scale": mass}
-    settings = QUICK | resting | {"controller.type": "teaching", "duration": 4}
+    settings = QUICK | resting | {"controller.type": "exo-teach", "duration": 4}
     run = twin.run("exo-intensity", settings, patient=patient, out=tmp_path)
     assert max(np.ptp(run[f"robot_angle.{n}"]) for n in ("shoulder_flexion", "elbow")) < 0.02
 

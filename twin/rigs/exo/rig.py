@@ -19,6 +19,7 @@ from twin.recording.run import Run
 from twin.rigs.exo.seat import Seat
 from twin.rigs.exo.settings import ExoScenario, Worn
 from twin.rigs.rig import Rig
+from twin.safety.limiter import RANGE_MARGIN
 from twin.safety.limits import joint_range
 from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, FreeArm, Scene
@@ -77,14 +78,19 @@ class ExoRig(Rig):
         self.zones = seat.zones()
         sensed, loads = free or strapped, seat.cuff_loads()
         start_pose = np.array(scenario.layout.start)
+        spec = seat.model.spec((*(_SENSORS[name] for name in seat.cuffs), *sensed.sensors))
+        start, (lower, upper) = seat.arm.joints(start_pose), joint_range(spec, scenario.safety)
+        margin = RANGE_MARGIN * (upper - lower)
         self.task = ExoTask(
-            spec=seat.model.spec((*(_SENSORS[name] for name in seat.cuffs), *sensed.sensors)),
+            spec=spec,
             model=seat.model,
-            start=seat.arm.joints(start_pose),
+            start=start,
             limb_weight=loads.pop("palm"),
             straps=tuple(Strap(_SENSORS[n].name, seat.cuffs[n], load) for n, load in loads.items()),
             aligning=tuple(j for j in range(len(seat.arm.rest)) if j not in seat.arm.indices),
             arm=seat.arm,
+            # A joint that starts in the supervisor's margin may stay there.
+            span=np.array([np.minimum(lower + margin, start), np.maximum(upper - margin, start)]),
             start_pose=start_pose,
             sensed_side=sensed.patient.side,
             sensed_in_robot=free is None,

@@ -1,0 +1,23 @@
+"""What the force sensors say of the limb, for the laws that weigh it or give way to it."""
+
+import numpy as np
+
+from controllers.base import Task
+from robots import Observation
+from robots.interface import Array
+
+SLIP = 0.1
+"""The most that a yielding command leads the robot, beyond the drives' lag: s at top speed."""
+
+
+def cuff_maps(task: Task, position: Array) -> list[tuple[str, Array]]:
+    """Return each cuff's sensor, and the map (6, n) from its reading to joint torques."""
+    return [(cuff.sensor, task.model.wrench_map(position, cuff.link)) for cuff in task.cuffs]
+
+
+def cuff_torque(task: Task, observation: Observation) -> Array:
+    """Return the joint torques (n,) that the limb exerts through all cuffs, weight included."""
+    torque = np.zeros(len(task.start))
+    for sensor, to_joints in cuff_maps(task, observation.position):
+        torque += observation.sensors[sensor].samples[0] @ to_joints
+    return torque
