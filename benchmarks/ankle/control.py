@@ -19,7 +19,7 @@ from twin.hardware.emulate import LockStep
 from twin.loop.runner import build_controller, execute
 from twin.loop.session import Session
 from twin.recording.run import Run
-from twin.rigs.ankle.scores import starts
+from twin.rigs.channels import starts
 from twin.rigs.rig import build_rig
 from twin.safety.supervisor import State
 from twin.scenario.load import load_scenario
@@ -203,7 +203,9 @@ def _stability_rows(run: Runner, folder: Path) -> list[Row]:
     runs = [run("ankle-active", base | {"controller.damping": b}) for b in _DAMPINGS]
     light = run("ankle-active", {"controller.type": TooLight} | base)
     ringing = [_ringing(each) for each in runs]
-    calm = [e.summary["status"] == "completed" and len(starts(e)) > 1 for e in runs]
+    calm = [
+        e.summary["status"] == "completed" and len(starts(e, "motion.played")) > 1 for e in runs
+    ]
     off = max(each.summary["metrics"]["max_foot_off_path_deg"] for each in runs)
     return [
         Row(

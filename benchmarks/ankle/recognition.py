@@ -22,7 +22,7 @@ from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model
 from twin.loop.runner import execute
 from twin.rigs.ankle.person import SITES, wired_ankle
-from twin.rigs.ankle.scores import starts
+from twin.rigs.channels import starts
 from twin.scenario.load import load_scenario
 
 PEOPLE = population(9, seed=9009, healthy=True)
@@ -116,7 +116,7 @@ def _live(person: Patient, model: Model) -> tuple[float, list[float]]:
         power = np.convolve(power, np.ones(10) / 10)
         turn = np.degrees(np.linalg.norm([run[f"angle.{name}"] for name in ANGLES], axis=0))
         delays = []
-        for time, _ in starts(run):
+        for time, _ in starts(run, "motion.played"):
             cue = 1 + 5 * int((time - 1) // 5)
             loud = power[1000 * cue :] > 9 * power[1000 * cue - 500 : 1000 * cue].mean()
             moving = turn[round(250 * time) :] > 0.05

@@ -4,9 +4,9 @@ import tempfile
 
 import twin
 from benchmarks.common import Row, publish
+from controllers.protocols import RADII
 from human_models import PROTOCOLS
 from twin.recording.metrics import CHATTER_PCT
-from twin.rigs.arm.rig import RADII
 
 
 def trial(protocol, **settings):

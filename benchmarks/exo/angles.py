@@ -16,7 +16,7 @@ from twin.learning.calibrations.following import free_trial
 from twin.loop.runner import execute
 from twin.rigs.exo.following.calibration import calibrate
 from twin.rigs.exo.following.exercise import thesis_angles
-from twin.rigs.exo.following.measures import ANGLES
+from twin.rigs.exo.following.metrics import ANGLES
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
 

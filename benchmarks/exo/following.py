@@ -14,7 +14,7 @@ from robots.interface import Array
 from twin.loop.runner import execute
 from twin.recording.run import Run
 from twin.rigs.exo.following.exercise import thesis_angles
-from twin.rigs.exo.following.measures import ANGLES
+from twin.rigs.exo.following.metrics import ANGLES
 from twin.scenario.load import load_scenario
 
 PEOPLE = population(2, 813)

@@ -64,6 +64,9 @@ class MirrorController(Controller):
                     )
             self.feeds = {"movement": Feed(model, latency=0.05, method=settings.method)}
             self._classes = model.classes
+        # Loading the compiled resampler in mid-run would outlast the drives' watchdog.
+        for movement in task.movements.values():
+            movement.at(0.0)
         self._lag = task.model.description.drive_lag
         self._movement: Movement | None = None
         self._number, self._time, self._held_back = 0, 0.0, 0.0

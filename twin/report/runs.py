@@ -152,10 +152,13 @@ def _cycle_at(run: Run, time: float) -> dict[str, float]:
 def _panels(entry: _Entry) -> list[Panel]:
     run, scenario, spec = entry.run, entry.rig.scenario, entry.rig.task.spec
     force = [Series("safety.force", "force")]
-    unit = " or ".join(dict.fromkeys("N" if slides else "N m" for slides in spec.prismatic))
+    # A slide that only sets the robot up would dwarf the joints that move the limb.
+    moving = [j for j in range(len(spec.joints)) if j not in entry.rig.task.aligning]
+    efforts = [Series(f"effort.{spec.joints[j]}", spec.joints[j]) for j in moving]
+    unit = " or ".join(dict.fromkeys("N" if spec.prismatic[j] else "N m" for j in moving))
     panels = [
         series_panel(run, "Interaction force", "N", force, scenario.safety.max_force),
-        series_panel(run, "Joint torques", unit, [Series(f"effort.{j}", j) for j in spec.joints]),
+        series_panel(run, "Joint forces" if unit == "N" else "Joint torques", unit, efforts),
     ]
     emg = [
         (channel, unit)

@@ -72,14 +72,14 @@ class Rig(ABC):
 
     @abstractmethod
     def limb_pose(self, clock: float) -> Array:
-        """Return the limb's joint angles that the exercise asks for at `clock` s."""
+        """Return the limb's joint angles, rad, that the exercise asks for at `clock` s."""
 
     @classmethod  # noqa: B027 - most rigs have nothing to add
     def add_sections(cls, page: "Page", runs: Sequence[tuple["Rig", "Run"]]) -> None:
         """Add to a report what only this kind of rig can say about its runs taken together."""
 
     def trace(self) -> Array | None:
-        """Return points (k, 3) to draw over pictures of the scene, if any."""
+        """Return points (k, 3), m in the base frame, to draw over pictures of the scene, if any."""
         return None
 
     def region(self, values: Mapping[str, float]) -> tuple[Array, float] | None:

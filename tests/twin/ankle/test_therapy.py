@@ -107,7 +107,7 @@ def test_hardware_moves_as_the_simulation_does_and_its_report_shows_the_therapy(
         simulated["angle.dorsiflexion"][-1], rel=0.25
     )
     page = twin.write_report(real).read_text()
-    for title in ("against intended", "activity level", "Damping", "force", "Speed", "Leg errors"):
+    for title in ("Motions", "activity level", "Damping", "force", "Speed", "Leg errors"):
         assert title in page
 
 

@@ -97,3 +97,16 @@ def test_on_emulated_devices(tmp_path):
     counts = [run.summary["metrics"][f"{name}_count"] for name in ("played", "wrong")]
     assert (run.summary["status"], run.summary["backend"], counts) == ("completed", "hw", [1, 0])
     assert np.ptp(run["robot_angle.elbow"]) > 0.2
+
+
+def test_the_resampler_is_loaded_before_the_first_movement(rig, monkeypatch):
+    calls = []
+    monkeypatch.setattr("controllers.replay.movement.lanczos", lambda *given: calls.append(given))
+    build_controller(rig)
+    assert calls
+
+
+def test_with_no_turn_due_nothing_is_scored_as_answered(tmp_path):
+    metrics = execute(load_scenario("exo-mirror", {"duration": 1}), tmp_path).summary["metrics"]
+    assert metrics["asked_count"] == 0
+    assert np.isnan(metrics["missed_pct"])

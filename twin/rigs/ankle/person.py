@@ -10,11 +10,12 @@ from human_models.intentions import Manner
 from robots import InputError
 from robots.interface import Array
 from twin.rigs.ankle.settings import AnkleScenario, Exercise, PathSettings
+from twin.rigs.figure import CLOTHES, HEAD_RADIUS, SKIN, TRUNK_RADIUS, Figure
 from twin.sim.scene import Prop
 
 SITES = ("soleus", "tibialis_anterior", "flexor_digitorum_longus", "gastrocnemius_medialis")
 
-_SKIN, _CLOTH, _SEAT = (0.87, 0.68, 0.57, 1.0), (0.45, 0.55, 0.68, 1.0), (0.8, 0.82, 0.85, 1.0)
+_SEAT = (0.8, 0.82, 0.85, 1.0)
 
 
 def wired_ankle(patient: Patient, seed: int, step: float = 0.001) -> Ankle:
@@ -76,16 +77,15 @@ def prescribed(exercise: Exercise, path: PathSettings, clock: float) -> Array:
 
 
 def props(patient: Patient, ankle: Array) -> tuple[Prop, ...]:
-    """Return the leg, the trunk and the seat, for an ankle at a point (3,) m."""
-
-    def at(x: float, y: float, z: float) -> Array:
-        inwards = 1 if patient.side == "right" else -1
-        return ankle + patient.height * np.array([x, inwards * y, z])
-
+    """Return the leg, the trunk, the head and the seat, for an ankle at a point (3,) m."""
+    # From the ankle: forward, inwards and up.
+    part = Figure(ankle, patient.height, 1 if patient.side == "right" else -1).part
+    floor = -ankle[2] / patient.height
     return (
-        Prop(at(0, 0, 0.02), at(0, 0, 0.24), 0.025 * patient.height, _SKIN),
-        Prop(at(0, 0, 0.245), at(-0.245, 0, 0.245), 0.038 * patient.height, _CLOTH),
-        Prop(at(-0.26, 0.045, 0.29), at(-0.27, 0.045, 0.47), 0.08 * patient.height, _CLOTH),
-        Prop(at(-0.36, -0.08, 0.18), at(-0.1, 0.17, 0.205), 0.0, _SEAT),
-        Prop(at(-0.33, 0.02, 0) * [1, 1, 0], at(-0.28, 0.07, 0.18), 0.0, _SEAT),
+        part((0, 0, 0.02), (0, 0, 0.24), 0.025, SKIN),
+        part((0, 0, 0.245), (-0.245, 0, 0.245), 0.038, CLOTHES),
+        part((-0.26, 0.045, 0.28), (-0.26, 0.045, 0.47), TRUNK_RADIUS, CLOTHES),
+        part((-0.255, 0.045, 0.6), (-0.255, 0.045, 0.6), HEAD_RADIUS, SKIN),
+        part((-0.36, -0.08, 0.18), (-0.1, 0.17, 0.205), 0.0, _SEAT),
+        part((-0.33, 0.02, floor), (-0.28, 0.07, 0.18), 0.0, _SEAT),
     )

@@ -14,7 +14,8 @@ from robots.interface import WRENCH, Array
 from robots.pivot import ANGLES, Pivot
 from robots.stewart.model import StewartModel
 from twin.recording.run import Run
-from twin.rigs.ankle import person, scores
+from twin.rigs.ankle import person
+from twin.rigs.ankle.metrics import metrics
 from twin.rigs.ankle.settings import AnkleScenario
 from twin.rigs.rig import Rig
 from twin.safety.limiter import RANGE_MARGIN, SPEED_MARGIN
@@ -65,7 +66,7 @@ class AnkleRig(Rig):
         self.task = AnkleTask(
             spec=model.spec((cell, *limb.sensors)),
             model=model,
-            start=np.zeros(6),
+            start=np.zeros(len(model.joints)),
             limb_weight=9.81 * limb.anatomy.links[-1].mass,
             pivot=pivot,
             amplitudes={motion: getattr(scenario.path, motion) for motion in MOTIONS},
@@ -110,8 +111,8 @@ class AnkleRig(Rig):
         """Return the seated patient, ready to attempt the exercise."""
         scenario, limb = self.scenario, self._limb()
         person.rehearse(limb, scenario.exercise, scenario.duration)
-        focus = self._ankle * [1, 1, 0.95] - [0.15, 0, 0]
-        eye = focus + np.array([1.3, -2.6 * self.task.pivot.side, 0.7])
+        focus = self._ankle * [1, 1, 1.2] - [0.15, 0, 0]
+        eye = focus + np.array([1.65, -3.3 * self.task.pivot.side, 0.8])
         base, props = pin.SE3(np.eye(3), self._ankle), person.props(scenario.patient, self._ankle)
         return Scene(limb, base, np.zeros(3), (self._straps(limb),), (), props, eye, focus)
 
@@ -126,7 +127,7 @@ class AnkleRig(Rig):
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return leg errors, activity, recognition, and how well the path was kept."""
-        return scores.metrics(self, run)
+        return metrics(self, run)
 
     def panels(self, run: Run) -> Sequence["Panel"]:
         """Return motions, activity level, damping, torque, speed, angles and leg errors."""

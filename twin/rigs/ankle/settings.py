@@ -55,7 +55,9 @@ class Exercise(Settings):
     @model_validator(mode="after")
     def _fits_period(self) -> Self:
         if self.attempt > self.period:
-            raise ValueError(f"attempt = {self.attempt} is longer than period = {self.period}")
+            raise ValueError(
+                f"attempt = {self.attempt} is longer than period = {self.period}; shorten it"
+            )
         return self
 
 

@@ -4,18 +4,27 @@ import numpy as np
 import pinocchio as pin
 
 from human_models import Limb
+from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
 from twin.rigs.arm.settings import ArmScenario
+from twin.rigs.figure import (
+    CLOTHES,
+    HALF_WIDTH,
+    HEAD_RADIUS,
+    SKIN,
+    TRUNK_RADIUS,
+    Figure,
+    body_zones,
+)
 from twin.safety.limits import Zone
 from twin.sim.scene import Prop
 
-ELBOW = 3  # the joint's index in the arm
-ARM_RADIUS = 0.045  # m from the elbow's centre down to the mattress
+ELBOW = ARM_ANGLES.index("elbow")
+_ARM_RADIUS = 0.045  # m from the elbow's centre down to the mattress
 SUPINE_GRAVITY = (-9.81, 0.0, 0.0)  # m/s^2 in the trunk's frame
 
 # A point within reach is found to a tenth of a millimetre, with the elbow doing the work.
 _JOINT_EASE = np.array([0.05, 0.05, 0.05, 1.0, 0.001])
-_SKIN, _GOWN = (0.87, 0.68, 0.56, 1.0), (0.45, 0.62, 0.72, 1.0)
 _SHEET, _STEEL = (0.92, 0.94, 0.96, 1.0), (0.5, 0.53, 0.57, 1.0)
 
 
@@ -48,7 +57,7 @@ class Bed:
         self.elbow = np.array(scenario.layout.elbow) * [1, sign, 1]
         self.shoulder = pin.SE3(base_from_trunk, self.elbow - upper_arm)
         self.flexion_axis = np.array([-sign, 0.0, 0.0])
-        self.level = float(self.elbow[2] - ARM_RADIUS)
+        self.level = float(self.elbow[2] - _ARM_RADIUS)
         self._model.gravity.linear = np.array(SUPINE_GRAVITY)
         self._forearm = self.palm(self.flexed(0.0)) - self.elbow
         self._raised = np.cross(self.flexion_axis, self._forearm)
@@ -59,7 +68,7 @@ class Bed:
         return self.shoulder.act(self._data.oMf[self._palm].translation)
 
     def flexed(self, angle: float) -> Array:
-        """Return the limb's joint angles with the upper arm on the bed and the elbow at `angle`."""
+        """Return the limb's joint angles (5,), the upper arm on the bed, the elbow at `angle`."""
         return np.eye(self._model.nq)[ELBOW] * angle
 
     def arc(self, angles: Array) -> Array:
@@ -103,8 +112,7 @@ class Bed:
         """Return the keep-out zones. Sizes are assumed shares of the patient's height."""
         head, _, trunk, *_, mattress = self._parts()
         return [
-            Zone("head", head.low, head.high, head.radius + 0.05),
-            Zone("trunk", trunk.low, trunk.high, trunk.radius),
+            *body_zones(head, trunk, 0.05),
             # Inset and rounded, so that there is still a way out of it just under the surface.
             Zone("bed", mattress.low + 0.05, mattress.high - 0.05, 0.05),
         ]
@@ -123,21 +131,15 @@ class Bed:
 
     def _parts(self) -> list[Prop]:
         """Return the head, the shoulders, the trunk, the other limbs, and last the mattress."""
-        height = self._height
-
-        def part(start: tuple, end: tuple, radius: float, colour: tuple) -> Prop:
-            # In heights from the shoulder: across the bed, towards the head, and up.
-            scale = height * np.array([1, self._headward, 1])
-            ends = self.shoulder.translation + scale * np.array([start, end])
-            return Prop(ends.min(axis=0), ends.max(axis=0), radius * height, colour)
-
-        mid, drop = 0.125, -ARM_RADIUS / height
+        # From the shoulder: across the bed, towards the head, and up.
+        part = Figure(self.shoulder.translation, self._height, self._headward).part
+        mid, drop = HALF_WIDTH, -_ARM_RADIUS / self._height
         return [
-            part((mid, 0.11, 0.035), (mid, 0.11, 0.035), 0.056, _SKIN),
-            part((0.02, 0.0, 0.008), (2 * mid - 0.02, 0.0, 0.008), 0.032, _GOWN),
-            part((mid, -0.035, 0.02), (mid, -0.27, 0.02), 0.07, _GOWN),
-            part((mid - 0.036, -0.33, 0.008), (mid - 0.036, -0.78, 0.008), 0.033, _GOWN),
-            part((mid + 0.036, -0.33, 0.008), (mid + 0.036, -0.78, 0.008), 0.033, _GOWN),
-            part((2 * mid, 0.0, 0.0), (2 * mid, -0.36, 0.0), 0.023, _SKIN),
+            part((mid, 0.11, 0.035), (mid, 0.11, 0.035), HEAD_RADIUS, SKIN),
+            part((0.02, 0.0, 0.008), (2 * mid - 0.02, 0.0, 0.008), 0.032, CLOTHES),
+            part((mid, -0.035, 0.02), (mid, -0.27, 0.02), TRUNK_RADIUS, CLOTHES),
+            part((mid - 0.036, -0.33, 0.008), (mid - 0.036, -0.78, 0.008), 0.033, CLOTHES),
+            part((mid + 0.036, -0.33, 0.008), (mid + 0.036, -0.78, 0.008), 0.033, CLOTHES),
+            part((2 * mid, 0.0, 0.0), (2 * mid, -0.36, 0.0), 0.023, SKIN),
             part((-0.06, -0.88, drop - 0.09), (2 * mid + 0.06, 0.23, drop), 0.0, _SHEET),
         ]

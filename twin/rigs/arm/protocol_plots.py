@@ -13,6 +13,7 @@ from twin.recording.run import Run
 from twin.report.page import Page
 from twin.report.panels import Panel, Series, series_panel
 from twin.rigs.arm.assistance import assistance_index, decodes, prescribed, tally
+from twin.rigs.plots import APPLIED, ASKED, Bars, draw_classes
 
 _COLOURS = dict(
     zip(
@@ -101,16 +102,15 @@ def _add_courses(page: Page, runs: Sequence[tuple[Patient, Run]]) -> None:
 
 
 def _recognised(patient: Patient, run: Run, axes: Axes) -> None:
-    time, clock, given, caution = _thinned(
-        run, "time", "clock.exercise", "class.protocol", "class.caution"
-    )
-    axes.plot(time, prescribed(patient, clock), color="0.75", linewidth=4, label="prescribed")
-    axes.plot(time, given, drawstyle="steps-post", label="in force")
+    bars = [
+        Bars("clock.exercise", "prescribed", ASKED, partial(prescribed, patient)),
+        Bars("class.protocol", "in force", APPLIED),
+    ]
+    time, caution = _thinned(run, "time", "class.caution")
     for number, (label, colour) in _CAUTIONS.items():
         if (shaded := caution == number).any():
-            axes.fill_between(time, -0.5, 6.5, where=shaded, color=colour, label=label)
-    axes.set_yticks(range(len(PROTOCOLS)), PROTOCOLS)
-    axes.set_ylim(-0.5, 6.5)
+            axes.fill_between(time, -1, len(PROTOCOLS), where=shaded, color=colour, label=label)
+    draw_classes(run, PROTOCOLS, bars, axes)
 
 
 def _thinned(run: Run, *channels: str) -> np.ndarray:

@@ -10,17 +10,17 @@ from controllers.path import cruise_time, spline, there_and_back
 from controllers.protocols import RADII, STAGE_OF, underway
 from human_models import Arm, Electrodes, Goniometer
 from robots import InputError
+from robots.arm_map import ARM_ANGLES
 from robots.description import per_joint
 from robots.interface import WRENCH, Array
 from robots.model import RobotModel
-from twin.recording.metrics import mean, peak, while_running
 from twin.recording.run import Run
-from twin.rigs.arm.assistance import assistance_metrics
 from twin.rigs.arm.bed import SUPINE_GRAVITY, Bed
+from twin.rigs.arm.metrics import metrics
 from twin.rigs.arm.settings import ArmScenario
+from twin.rigs.channels import in_base_frame, vectors
 from twin.rigs.rig import Rig
 from twin.safety.limits import joint_range
-from twin.safety.supervisor import State
 from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, Rest, Scene
 
@@ -33,6 +33,7 @@ _TOOL_ROTATION = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
 _MAX_FLEXION = 2.5  # rad
 _RESERVE = 0.5  # of the force limit, which each joint must be able to hold at the tool
 _CHECKED_POINTS = 40
+_ASIDE = np.array([0.3 * (name == "shoulder_abduction") for name in ARM_ANGLES])  # rad
 _POSES = 200  # of the limb on the way out
 
 
@@ -121,7 +122,7 @@ class ArmRig(Rig):
         return self._poses[np.searchsorted(self._pose_times[:-1], clock % self.task.path.period)]
 
     def trace(self) -> Array:
-        """Return the way out along the path."""
+        """Return the way out along the path, (k, 3), m."""
         return self.task.path.positions(np.linspace(0, self.scenario.path.move_time, 100))
 
     def region(self, values: Mapping[str, float]) -> tuple[Array, float]:
@@ -131,43 +132,20 @@ class ArmRig(Rig):
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute the sphere, and the robot's torque about the elbow (flexion positive)."""
-
-        def vector(kind: str) -> Array:
-            return np.column_stack([block[f"{kind}.{axis}"] for axis in "xyz"])
-
-        clock, tool = block["clock.exercise"], vector("tool")
+        clock, tool = block["clock.exercise"], vectors(block, "tool")
         target = self.task.path.positions(clock)
         # A controller that sets its own radius is held to that one.
         radius = block.get("radius.region")
         if radius is None:
             radius = np.array([self.task.radius(time) for time in clock])
-        force, moment = (
-            np.einsum("kij,kj->ki", tool_rotations, vector(k)) for k in ("force", "moment")
-        )
+        force, moment = (in_base_frame(block, k, tool_rotations) for k in ("force", "moment"))
         torque = -(np.cross(tool - self.bed.elbow, force) + moment) @ self.bed.flexion_axis
         distance = np.linalg.norm(tool - target, axis=1)
         return [*target.T, distance, radius, torque, underway(self.task.path, clock)]
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return containment, tracking and perceived torque, while the controller commanded."""
-        region = ("region.distance", "region.radius")
-        metrics = {
-            "max_boundary_excess_m": peak(
-                (block[:, 0] - block[:, 1]).clip(0) for block in while_running(run, *region)
-            ),
-            "mean_tracking_error_m": mean(while_running(run, "region.distance")),
-            "mean_perceived_torque_nm": mean(map(np.abs, while_running(run, "torque.elbow"))),
-        }
-        if "truth" in run.streams:
-            spheres = run.streams["robot"].blocks(
-                "safety.state", "region.radius", "target.x", "target.y", "target.z"
-            )
-            palms = run.streams["truth"].blocks("true_palm.x", "true_palm.y", "true_palm.z")
-            metrics["max_palm_excess_m"] = peak(
-                (np.linalg.norm(palm - s[:, 2:], axis=1) - s[:, 1])[s[:, 0] == State.RUN].clip(0)
-                for s, palm in zip(spheres, palms, strict=False)
-            )
-        return metrics | assistance_metrics(run, self.scenario.patient)
+        return metrics(self, run)
 
     def panels(self, run: Run) -> Sequence["Panel"]:
         """Return the hand's path in its tube, and the distance against the radius."""
@@ -213,7 +191,7 @@ class ArmRig(Rig):
         bed, settings, poses = self.bed, self.scenario.path, []
         out = np.linspace(0, settings.move_time, _POSES)
         # Off the arc, an arm that lies straight along the trunk is a saddle for the search.
-        guess = bed.pointing_at(path.points[0]) + np.array([0.0, 0.3, 0.0, 0.0, 0.0])
+        guess = bed.pointing_at(path.points[0]) + _ASIDE
         for point in path.positions(out):
             angles = bed.reach(point, guess if settings.points else bed.pointing_at(point))
             if angles is None:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pinocchio as pin
@@ -15,7 +14,6 @@ from robots import InputError, SensorSpec
 from robots.arm_map import ARM_ANGLES, shoulder_rotation
 from robots.interface import WRENCH, Array
 from robots.model import ToolState
-from twin.recording.run import Run
 from twin.rigs.exo.seat import Seat
 from twin.rigs.exo.settings import ExoScenario, Worn
 from twin.rigs.rig import Rig
@@ -24,17 +22,13 @@ from twin.safety.limits import joint_range
 from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, FreeArm, Scene
 
-if TYPE_CHECKING:
-    from twin.report.panels import Panel
-
-UPPER_WRENCH = SensorSpec(
+# What the patient exerts on the upper arm's cuff: in that link's frame, about its origin.
+_UPPER_WRENCH = SensorSpec(
     "wrench_upper_arm",
     tuple(f"{kind}.upper_arm_{axis}" for kind in ("force", "moment") for axis in "xyz"),
     WRENCH.units,
 )
-"""What the patient exerts on the upper arm's cuff: in that link's frame, about its origin."""
-
-_SENSORS = {"palm": WRENCH, "upper_arm": UPPER_WRENCH}
+_SENSORS = {"palm": WRENCH, "upper_arm": _UPPER_WRENCH}
 _ALIGNMENT = {"palm": 2.0, "upper_arm": 5.0}  # N m/rad about each axis; assumed
 _THERAPIST = Patient(name="therapist", sex="female", age=35, height=1.66, mass=62, individual=1)
 _IMPAIRMENTS = {"weakness", "ashworth", "synergy", "contracture", "tremor", "events"}
@@ -156,7 +150,7 @@ class ExoRig(Rig):
             self.task.start_pose,
             cuffs,
             (),
-            seat.props(wearer != "other_arm", wearer == "therapist"),
+            seat.props(other_arm_hangs=wearer != "other_arm", therapist=wearer == "therapist"),
             focus + np.array([3.0, 1.3 * seat.outward, 1.1]),
             focus,
             FreeArm(free, pin.SE3(np.eye(3), beside), self.task.start_pose) if free else None,
@@ -165,7 +159,7 @@ class ExoRig(Rig):
     def sensor_frame(self, sensor: str, position: Array) -> ToolState:
         """Return the tool's frame, or the upper cuff's."""
         frame = self.task.model.at(position)
-        if sensor == UPPER_WRENCH.name:
+        if sensor == _UPPER_WRENCH.name:
             link = self.seat.cuffs["upper_arm"]
             frame.position = self.seat.origin(link, position, "upper_cuff")
             frame.rotation, frame.jacobian = self.task.model.link_motion(position, link)
@@ -175,13 +169,6 @@ class ExoRig(Rig):
         """Compute the pose in which the robot holds the arm."""
         position = np.column_stack([block[f"position.{j}"] for j in self.task.spec.joints])
         return list(self.task.arm.pose(position).T)
-
-    def panels(self, run: Run) -> Sequence["Panel"]:
-        """Return the pose in which the robot holds the arm."""
-        from twin.report.panels import Series, series_panel
-
-        series = [Series(f"robot_angle.{n}", n.replace("_", " "), 180 / np.pi) for n in ARM_ANGLES]
-        return [series_panel(run, "The robot's pose", "deg", series)]
 
     def arms(self) -> tuple[Arm, Arm | None]:
         """Return the strapped arm and any free one, fresh and wearing their sensors."""

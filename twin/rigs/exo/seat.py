@@ -6,19 +6,28 @@ import pinocchio as pin
 from human_models import Limb
 from robots import InputError
 from robots.arm_map import ARM_ANGLES, ArmMap, joint_index
-from robots.exoskeleton import Fit
+from robots.exoskeleton import DISTAL, Fit
 from robots.interface import Array
 from robots.model import RobotModel
 from twin.rigs.exo.settings import ExoScenario
+from twin.rigs.figure import (
+    CLOTHES,
+    HALF_WIDTH,
+    HEAD_RADIUS,
+    SKIN,
+    TRUNK_RADIUS,
+    Colour,
+    Figure,
+    body_zones,
+)
 from twin.safety.limits import Zone, joint_range
 from twin.sim.scene import Prop
 
 _REFERENCE_HEIGHT = 1.74  # m
-_HALF_WIDTH, _SITTING = 0.125, 0.33  # spine to shoulder and seat to shoulder, in heights; assumed
+_SITTING = 0.33  # from the seat to the shoulder, in heights; assumed
 _MISFIT = 0.05  # m between a cuff and the arm, beyond which the description must be wrong
 _PROBE = 0.3  # rad by which each joint is turned to try the description
-_SKIN, _SHIRT, _COAT = (0.87, 0.68, 0.56, 1.0), (0.45, 0.62, 0.72, 1.0), (0.93, 0.95, 0.96, 1.0)
-_CHAIR = (0.36, 0.38, 0.42, 1.0)
+_COAT, _CHAIR = (0.93, 0.95, 0.96, 1.0), (0.36, 0.38, 0.42, 1.0)
 
 
 class Seat:
@@ -53,7 +62,7 @@ class Seat:
             rest[joint_index(joint, model.joints, "rest")] = position
         slides = {k: joint_index(v, model.joints, "slides") for k, v in exoskeleton.slides.items()}
         # The seat stands still and the slides come to the shoulder. Without slides, the seat moves.
-        for direction, share in (("outward", _HALF_WIDTH), ("upward", _SITTING)):
+        for direction, share in (("outward", HALF_WIDTH), ("upward", _SITTING)):
             if direction in slides:
                 rest[slides[direction]] += share * (patient.height - _REFERENCE_HEIGHT)
         self._aligned = rest.copy()
@@ -97,7 +106,7 @@ class Seat:
     def cuff_loads(self) -> dict[str, float]:
         """Return the upward force of each of `cuffs` that carries the level, relaxed arm, N."""
         model = pin.buildModelFromXML(self._limb.urdf())
-        level = np.eye(len(ARM_ANGLES))[0] * np.pi / 2
+        level = np.array([np.pi / 2 * (name == "shoulder_flexion") for name in ARM_ANGLES])
         shoulder, _, _, elbow, _ = pin.computeGeneralizedGravity(model, model.createData(), level)
         reach = {n: self._limb.locate(n, level)[0] for n in ("upper_arm", "elbow", "palm")}
         palm = elbow / (reach["palm"] - reach["elbow"])
@@ -106,7 +115,7 @@ class Seat:
 
     def other_shoulder(self) -> Array:
         """Return the centre of the patient's other shoulder, (3,), m."""
-        return self.shoulder - [0, 2 * _HALF_WIDTH * self._height * self.outward, 0]
+        return self.shoulder - [0, 2 * HALF_WIDTH * self._height * self.outward, 0]
 
     def therapist_shoulder(self) -> Array:
         """Return the shoulder of a therapist who sits on the patient's free side, (3,), m."""
@@ -114,38 +123,30 @@ class Seat:
 
     def zones(self) -> list[Zone]:
         """Return the keep-out zones. Sizes are assumed shares of the patient's height."""
-        head, _, trunk, *_ = self._body(self.shoulder, _SHIRT)
-        return [
-            Zone("head", head.low, head.high, head.radius + 0.02),
-            Zone("trunk", trunk.low, trunk.high, trunk.radius),
-        ]
+        head, _, trunk, *_ = self._body(self.shoulder, CLOTHES)
+        return body_zones(head, trunk, 0.02)
 
-    def props(self, other_arm_hangs: bool, therapist: bool) -> tuple[Prop, ...]:
+    def props(self, *, other_arm_hangs: bool, therapist: bool) -> tuple[Prop, ...]:
         """Return the bodies and their stools, without the arms that move."""
-        props = self._body(self.shoulder, _SHIRT)[: None if other_arm_hangs else -1]
+        props = self._body(self.shoulder, CLOTHES)[: None if other_arm_hangs else -1]
         if therapist:
             props += self._body(self.therapist_shoulder(), _COAT)
         return tuple(props)
 
-    def _body(self, shoulder: Array, shirt: tuple[float, float, float, float]) -> list[Prop]:
+    def _body(self, shoulder: Array, shirt: Colour) -> list[Prop]:
         """Return the head, the shoulders, the trunk, the legs and stool, and last the other arm."""
-        height, mid = self._height, _HALF_WIDTH
-
-        def part(start: tuple, end: tuple, radius: float, colour: tuple) -> Prop:
-            # In heights from the shoulder: forward, towards the spine, and up.
-            ends = shoulder + height * np.array([1, -self.outward, 1]) * np.array([start, end])
-            return Prop(ends.min(axis=0), ends.max(axis=0), radius * height, colour)
-
-        hip, floor = 0.04 - _SITTING, -_SITTING - 0.27
+        # From the shoulder: forward, towards the spine, and up.
+        part = Figure(shoulder, self._height, -self.outward).part
+        mid, hip, floor = HALF_WIDTH, 0.04 - _SITTING, -_SITTING - 0.27
         sides = (mid - 0.045, mid + 0.045)
         return [
-            part((0.005, mid, 0.11), (0.005, mid, 0.11), 0.056, _SKIN),
+            part((0.005, mid, 0.11), (0.005, mid, 0.11), HEAD_RADIUS, SKIN),
             part((0, 0.02, 0), (0, 2 * mid - 0.02, 0), 0.03, shirt),
-            part((0, mid, -0.035), (0, mid, hip + 0.03), 0.07, shirt),
+            part((0, mid, -0.035), (0, mid, hip + 0.03), TRUNK_RADIUS, shirt),
             *(part((0, y, hip), (0.23, y, hip), 0.037, _CHAIR) for y in sides),
             *(part((0.23, y, hip), (0.23, y, floor + 0.03), 0.028, _CHAIR) for y in sides),
             part((-0.1, 0.02, floor), (0.12, 2 * mid - 0.02, -_SITTING), 0.0, _COAT),
-            part((0, 2 * mid, 0), (0, 2 * mid, -0.36), 0.023, _SKIN),
+            part((0, 2 * mid, 0), (0, 2 * mid, -0.36), 0.023, SKIN),
         ]
 
     def origin(self, link: str, position: Array, key: str) -> Array:
@@ -162,7 +163,7 @@ class Seat:
         for joint in range(1, robot.njoints):
             robot.inertias[joint] = pin.Inertia.Zero()
         followers = dict(zip(self.arm.names, self.arm.indices, strict=True))
-        shoulder = [j for name, j in followers.items() if name not in ("elbow", "pronation")]
+        shoulder = [j for name, j in followers.items() if name not in DISTAL]
         base = pin.SE3(np.eye(3), self.shoulder)
         for landmark, joints in (("upper_arm", shoulder), ("palm", self.arm.indices)):
             segment, joint = self._limb.landmarks[landmark][0] + 1, max(joints, default=-1) + 1

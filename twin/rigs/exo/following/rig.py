@@ -7,18 +7,18 @@ import numpy as np
 
 from controllers.following.guide import ExerciseTask
 from controllers.perception.armbands.tracker import HOLD_TIME
+from controllers.protocols import STAGE_OF
 from human_models import Arm, Follow
 from robots.interface import Array
 from twin.recording.run import Run
+from twin.rigs.channels import in_base_frame
 from twin.rigs.exo.following.exercise import Exercise, plan
-from twin.rigs.exo.following.measures import ANGLES, arm_channels, measure
+from twin.rigs.exo.following.metrics import metrics
 from twin.rigs.exo.rig import ExoRig
 from twin.rigs.exo.settings import ExoScenario
 
 if TYPE_CHECKING:
     from twin.report.panels import Panel
-
-_WAYS = ("forward", "left", "up")
 
 
 class FollowingScenario(ExoScenario):
@@ -60,9 +60,9 @@ class FollowingRig(ExoRig):
         self.check_poses(self.plan.poses[::10], "exercise.tasks or layout.start")
 
     def instruct(self, strapped: Arm, free: Arm | None) -> None:
-        """Have the sensed arm lead, unless it is strapped in and its protocol is passive."""
+        """Have the sensed arm lead, unless it is strapped in and its protocol is not active."""
         times, poses = self.plan.times, self.plan.poses
-        leads = free is None and self.scenario.patient.protocol.startswith("AT")
+        leads = free is None and STAGE_OF[self.scenario.patient.protocol] == "active"
         if not leads:
             strapped.perform(times, poses, repeat=True)
         if free is not None:
@@ -77,26 +77,15 @@ class FollowingRig(ExoRig):
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return the thesis's measures."""
-        return measure(run, self.plan, self.task.sensed_in_robot)
+        return metrics(self, run)
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Also compute the patient's force on the grip, in the base frame."""
-        force = np.column_stack([block[f"force.{axis}"] for axis in "xyz"])
-        turned = np.einsum("kij,kj->ik", tool_rotations, force)
-        return [*super().derive(block, tool_rotations), *turned]
+        force = in_base_frame(block, "force", tool_rotations)
+        return [*super().derive(block, tool_rotations), *force.T]
 
     def panels(self, run: Run) -> Sequence["Panel"]:
-        """Return each angle of the leading arm beside the robot's, and the force on the grip."""
-        from twin.report.panels import Series, series_panel
+        """Return the leading arm's angles beside the robot's, and the force on the grip."""
+        from twin.rigs.exo.following.plots import panels
 
-        measured, true = arm_channels(run, self.task.sensed_in_robot)
-        panels = []
-        for i, name in enumerate(ANGLES):
-            lines = {"arm, measured": measured[i : i + 1], "arm, true": true[i : i + 1]}
-            lines["robot"] = [f"robot_angle.{name}"]
-            series = [
-                Series(c, label, 180 / np.pi) for label, found in lines.items() for c in found
-            ]
-            panels.append(series_panel(run, name.replace("_", " ").capitalize(), "deg", series))
-        grip = [Series(f"grip_force.{x}", way) for x, way in zip("xyz", _WAYS, strict=True)]
-        return [*panels, series_panel(run, "Force on the grip", "N", grip)]
+        return panels(self, run)

@@ -2,19 +2,18 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.replay.intensity import LEVELS
 from controllers.replay.movement import STEP, CycleTask
 from human_models import Arm, Relax
 from human_models.intentions import Perform
 from robots import InputError
 from robots.interface import Array
-from twin.recording.metrics import mean, peak, while_running
 from twin.recording.run import Run
+from twin.rigs.exo.intensity.metrics import metrics
 from twin.rigs.exo.intensity.taught import Taught
 from twin.rigs.exo.rig import ExoRig
 from twin.rigs.exo.settings import ExoScenario
@@ -57,7 +56,8 @@ class IntensityRig(ExoRig):
         """Also refuse a movement that the robot cannot make, and warn if it had to be slowed."""
         if self.scenario.sensors.on != "strapped_arm":
             raise InputError(
-                'the pulse must be the working patient\'s; set sensors.on = "strapped_arm"'
+                f"sensors.on = '{self.scenario.sensors.on}', and the pulse must be the working "
+                'patient\'s; set it to "strapped_arm"'
             )
         super().check()
         taught = self.scenario.movement
@@ -98,60 +98,10 @@ class IntensityRig(ExoRig):
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return the deviation, the cycles' lengths, the heart rate and each class's share."""
-        metrics = {"mae_deg": math.degrees(mean(while_running(run, "error.joints")))}
-        if "intensity.level" not in run:
-            return metrics
-
-        def moving(channel: str) -> Iterator[Array]:
-            return (b[b[:, 0] > 0, 1] for b in while_running(run, "phase.moving", channel))
-
-        lengths = cycle_times(run)
-        for level, name in enumerate(LEVELS):
-            metrics[f"{name}_pct"] = 100 * mean(b == level for b in moving("intensity.level"))
-        return metrics | {
-            "mean_speed_pct": 100 * mean(moving("replay.speed")),
-            "mean_assistance_pct": 100 * mean(moving("replay.assistance")),
-            "cycles_count": float(len(lengths)),
-            "first_cycle_s": lengths[0] if lengths else math.nan,
-            "last_cycle_s": lengths[-1] if lengths else math.nan,
-            "peak_heart_rate_bpm": 60 * peak(while_running(run, "heart.measured")),
-        }
+        return metrics(run)
 
     def panels(self, run: Run) -> Sequence["Panel"]:
-        """Add the class, what it sets, the heart rate and the deviation."""
-        from twin.report.panels import Series, series_panel
+        """Return the pose, the class and what it sets, the heart rate and the deviation."""
+        from twin.rigs.exo.intensity.plots import panels
 
-        if "intensity.level" not in run:
-            return super().panels(run)
-        classes = [Series("intensity.decoded", "decoded"), Series("intensity.level", "in force")]
-        settings = [
-            Series("replay.speed", "speed", 100),
-            Series("replay.assistance", "assistance", 100),
-            Series("support.share", "weight borne", 100),
-        ]
-        heart = [Series("heart.measured", "measured", 60), Series("heart.ceiling", "ceiling", 60)]
-        deviation = [Series(f"deviation.{j}", j, 180 / np.pi) for j in ("shoulder", "elbow")]
-        return [
-            *super().panels(run),
-            series_panel(run, "Motion intensity", "0 weak, 2 strong", classes),
-            series_panel(run, "Speed and assistance", "%", settings),
-            series_panel(
-                run, "Heart rate", "beats a minute", [*heart, Series("heart.rate", "true", 60)]
-            ),
-            series_panel(run, "Deviation from the movement", "deg", deviation),
-        ]
-
-
-def cycle_times(run: Run) -> list[float]:
-    """Return how long the movement took in each completed cycle, s."""
-    ticks: dict[float, int] = {}
-    unfinished = None
-    for block in while_running(run, "phase.moving", "phase.cycle"):
-        for cycle, count in zip(
-            *np.unique(block[block[:, 0] > 0, 1], return_counts=True), strict=True
-        ):
-            ticks[cycle] = ticks.get(cycle, 0) + int(count)
-        if len(block):
-            unfinished = block[-1, 1] if block[-1, 0] else None
-    rate = run.streams["robot"].rate
-    return [count / rate for cycle, count in ticks.items() if cycle != unfinished]
+        return panels(run)

@@ -13,6 +13,7 @@ from robots.pivot import ANGLES
 from twin.recording.metrics import mean, peak, while_running
 from twin.recording.run import Run
 from twin.rigs.ankle.settings import Exercise
+from twin.rigs.channels import starts
 from twin.safety.supervisor import State
 
 if TYPE_CHECKING:
@@ -45,16 +46,6 @@ def metrics(rig: "AnkleRig", run: Run) -> dict[str, float]:
     return found | _recognition(run, rig.scenario.exercise)
 
 
-def starts(run: Run) -> list[tuple[float, int]]:
-    """Return each start of the robot: the exercise's clock, s, and the motion's number."""
-    found, before = [], 0.0
-    for block in while_running(run, "clock.exercise", "motion.played"):
-        played = np.concatenate([[before], block[:, 1]])
-        found += [(t, int(number)) for t, number in block[(np.diff(played) > 0)].tolist()]
-        before = played[-1]
-    return found
-
-
 def _leg_errors(rig: "AnkleRig", run: Run) -> Iterator[Array]:
     """Yield the legs' distances from the controller's targets, or else the prescription's, m."""
     task, legs = rig.task, rig.task.spec.joints
@@ -85,7 +76,7 @@ def _recognition(run: Run, exercise: Exercise) -> dict[str, float]:
     """Match the robot's starts with the attempts that were asked for."""
     answered: set[int] = set()
     delays, unasked = [], 0
-    for time, number in starts(run):
+    for time, number in starts(run, "motion.played"):
         turn, since = divmod(time - exercise.first, exercise.period)
         if not exercise.motions or turn < 0 or since > exercise.attempt + _LATE or turn in answered:
             unasked += 1
@@ -100,5 +91,5 @@ def _recognition(run: Run, exercise: Exercise) -> dict[str, float]:
     return {
         "recognised_pct": 100 * len(delays) / attempts if attempts > 0 else math.nan,
         "start_delay_s": float(np.mean(delays)) if delays else math.nan,
-        "unasked_starts_count": unasked,
+        "unasked_starts_count": float(unasked),
     }

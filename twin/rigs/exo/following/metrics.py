@@ -1,19 +1,23 @@
-"""The thesis's measures of a recording (equations 4.2 to 4.7), in flat memory."""
+"""The following rig's metrics: the thesis's equations 4.2 to 4.7, in flat memory."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
 from twin.recording.run import Run
-from twin.rigs.exo.following.exercise import Plan, thesis_angles
+from twin.rigs.exo.following.exercise import thesis_angles
 from twin.safety.supervisor import State
 
+if TYPE_CHECKING:
+    from twin.rigs.exo.following.rig import FollowingRig
+
 ANGLES = ARM_ANGLES[:4]
+"""The angles that the armbands measure."""
 
 _SAMPLING = 0.05  # s, as in the thesis
 _LAGS = np.arange(-8, 21)  # samples by which the robot may trail the arm
@@ -43,9 +47,9 @@ def arm_channels(run: Run, strapped: bool) -> tuple[list[str], list[str]]:
     )
 
 
-def measure(run: Run, plan: Plan, strapped: bool) -> dict[str, float]:
+def metrics(rig: "FollowingRig", run: Run) -> dict[str, float]:
     """Return the measures. One that the recording does not allow is NaN."""
-    rate = run.streams["robot"].rate
+    plan, strapped, rate = rig.plan, rig.task.sensed_in_robot, run.streams["robot"].rate
     every = max(1, round(_SAMPLING * rate))
     step = every / rate
     sums: defaultdict[str, Array] = defaultdict(lambda: np.zeros(2))

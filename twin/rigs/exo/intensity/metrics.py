@@ -1,0 +1,48 @@
+"""The intensity rig's metrics."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from controllers.replay.intensity import LEVELS
+from robots.interface import Array
+from twin.recording.metrics import mean, peak, while_running
+from twin.recording.run import Run
+
+
+def metrics(run: Run) -> dict[str, float]:
+    """Return what the recording allows: a controller of one's own may lack the signals."""
+    found = {"mae_deg": math.degrees(mean(while_running(run, "error.joints")))}
+    if "intensity.level" not in run:
+        return found
+
+    def moving(channel: str) -> Iterator[Array]:
+        return (b[b[:, 0] > 0, 1] for b in while_running(run, "phase.moving", channel))
+
+    lengths = cycle_times(run)
+    for level, name in enumerate(LEVELS):
+        found[f"{name}_pct"] = 100 * mean(b == level for b in moving("intensity.level"))
+    return found | {
+        "mean_speed_pct": 100 * mean(moving("replay.speed")),
+        "mean_assistance_pct": 100 * mean(moving("replay.assistance")),
+        "cycles_count": float(len(lengths)),
+        "first_cycle_s": lengths[0] if lengths else math.nan,
+        "last_cycle_s": lengths[-1] if lengths else math.nan,
+        "peak_heart_rate_bpm": 60 * peak(while_running(run, "heart.measured")),
+    }
+
+
+def cycle_times(run: Run) -> list[float]:
+    """Return how long the movement took in each completed cycle, s."""
+    ticks: dict[float, int] = {}
+    unfinished = None
+    for block in while_running(run, "phase.moving", "phase.cycle"):
+        for cycle, count in zip(
+            *np.unique(block[block[:, 0] > 0, 1], return_counts=True), strict=True
+        ):
+            ticks[cycle] = ticks.get(cycle, 0) + int(count)
+        if len(block):
+            unfinished = block[-1, 1] if block[-1, 0] else None
+    rate = run.streams["robot"].rate
+    return [count / rate for cycle, count in ticks.items() if cycle != unfinished]
