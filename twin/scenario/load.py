@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from controllers import Controller
 from controllers.perception.model import locate_models
@@ -20,7 +20,8 @@ _BUILTIN = Path(__file__).parent / "builtin"
 # These describe the session, not the person, so they outlast a change of patient.
 _SESSION_KEYS = ("protocol", "effort", "events", "side")
 
-Layer = tuple[dict[str, Any], Path]  # settings, and the folder that their paths start from
+_S = TypeVar("_S", bound=Scenario)
+_Layer = tuple[dict[str, Any], Path]  # settings, and the folder that their paths start from
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -28,6 +29,14 @@ def builtin_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
+@overload
+def load_scenario(
+    source: _S, *overrides: Mapping[str, Any] | None, folder: Path | None = None
+) -> _S: ...
+@overload
+def load_scenario(
+    source: str | Path, *overrides: Mapping[str, Any] | None, folder: Path | None = None
+) -> Scenario: ...
 def load_scenario(
     source: str | Path | Scenario, *overrides: Mapping[str, Any] | None, folder: Path | None = None
 ) -> Scenario:
@@ -100,7 +109,7 @@ def _validate(table: dict[str, Any], settings: type[Controller.Settings]) -> Sce
     return schema.parse(table | {"controller": controller})
 
 
-def _layers(source: str | Path, folder: Path, chain: tuple[Path, ...]) -> Iterator[Layer]:
+def _layers(source: str | Path, folder: Path, chain: tuple[Path, ...]) -> Iterator[_Layer]:
     builtin = builtin_scenarios()
     path = builtin.get(source) if isinstance(source, str) else None
     if path is None:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import robots
 from robots.errors import InputError, suggest
@@ -21,6 +21,19 @@ CALIBRATIONS = {
     "intensity-dnn": "twin.learning.calibrations.intensity:IntensityCalibration",
     "nmf-elm": "twin.learning.calibrations.mirror:MirrorCalibration",
 }
+
+PROTOCOL_PROMPTS = {
+    "PT": "Let your arm go limp. The robot does all the work.",
+    "PT+": "Stay almost limp, and help the movement only very slightly.",
+    "AT-": "Move along with the robot, with about half of the effort that it takes.",
+    "AT": "Move along with the robot, doing most of the work yourself.",
+    "AT+": "Make the movement yourself, as if the robot were not there.",
+    "RT-": "Push gently against the movement, and relax while it rests.",
+    "RT": "Push firmly against the movement, and relax while it rests.",
+}
+"""How a real person is asked for each protocol."""
+
+_S = TypeVar("_S", bound=Scenario)
 
 
 @dataclass(frozen=True)
@@ -84,6 +97,15 @@ class Calibration(ABC):
     @abstractmethod
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield the trials of `base.patient`. Trial n takes the seed `base.seed + n`."""
+
+    def on_rig(self, base: Scenario, schema: type[_S]) -> _S:
+        """Return `base`, or refuse it if it is not of the rig that these trials need."""
+        if not isinstance(base, schema):
+            raise InputError(
+                f"'{base.name}' has rig = '{base.rig}', on which these trials cannot be recorded; "
+                f"extend {self.scenario}"
+            )
+        return base
 
 
 def find_calibration(kind: str) -> type[Calibration]:

@@ -1,4 +1,4 @@
-"""The calibration of the ankle therapies: each motion, and rest, against the level plate."""
+"""The calibration of `ar-svm`: each motion, and rest, against the level plate."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -9,7 +9,6 @@ from pydantic import Field
 
 from controllers.ankle.task import MOTIONS, REST, Motion
 from human_models import Trial, simulate
-from robots import InputError
 from twin.learning.calibrations import Calibration, Recipe, Take
 from twin.rigs.ankle.person import rehearse, wired_ankle
 from twin.rigs.ankle.settings import AnkleScenario
@@ -56,8 +55,7 @@ class AnkleCalibration(Calibration):
 
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield rest and every motion, and then again a little more firmly."""
-        if not isinstance(base, AnkleScenario):
-            raise InputError(f"'{base.name}' is not on the ankle rig; extend ankle-triggered")
+        base = self.on_rig(base, AnkleScenario)
         settings, seed = self.settings, base.seed
         shares = np.linspace(_GENTLEST, _FIRMEST, settings.trials) if settings.trials > 1 else [1.0]
         still = load_scenario(base, {"controller.type": "ankle-still", "patient.events": []})
@@ -80,8 +78,8 @@ class AnkleCalibration(Calibration):
                 seed += 1
 
 
-def _clamped(scenario: Scenario) -> Trial:
-    assert isinstance(scenario, AnkleScenario)
+def _clamped(scenario: AnkleScenario) -> Trial:
+    """Record the ankle alone, held as the still plate would hold it."""
     limb = wired_ankle(scenario.patient, scenario.seed)
     rehearse(limb, scenario.exercise, scenario.duration)
     return simulate(limb, None, scenario.duration, clamp={})

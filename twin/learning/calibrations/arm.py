@@ -1,4 +1,4 @@
-"""The calibration of `arm-aan`: the seven protocols, in the region that each prescribes."""
+"""The calibration of `pso-svm` and `lstm-kf`: the seven protocols, each in its own region."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, ClassVar
@@ -8,21 +8,11 @@ from pydantic import Field
 
 from controllers.aan import AssistAsNeeded
 from human_models.patient import PROTOCOLS, Protocol
-from robots import InputError
-from twin.learning.calibrations import Calibration, Recipe, Take
+from twin.learning.calibrations import PROTOCOL_PROMPTS, Calibration, Recipe, Take
 from twin.rigs.arm.settings import ArmScenario
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
-_PROMPTS = {
-    "PT": "Let your arm go limp. The robot does all the work.",
-    "PT+": "Stay almost limp, and help the movement only very slightly.",
-    "AT-": "Move along with the robot, with about half of the effort that it takes.",
-    "AT": "Move along with the robot, doing most of the work yourself.",
-    "AT+": "Make the movement yourself, as if the robot were not there.",
-    "RT-": "Push gently against the movement, and relax while it rests.",
-    "RT": "Push firmly against the movement, and relax while it rests.",
-}
 _GENERAL = {
     "healthy": True,
     "trials": 1,
@@ -71,8 +61,7 @@ class ArmCalibration(Calibration):
 
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield every protocol once, in the order of recovery, and then again."""
-        if not isinstance(base, ArmScenario):
-            raise InputError(f"'{base.name}' is not on the arm rig; extend arm-aan")
+        base = self.on_rig(base, ArmScenario)
         path, random = base.path, np.random.default_rng(base.seed)
         # A change of protocol would belie the trial's label.
         events = [e.model_dump() for e in base.patient.events if e.kind != "protocol"]
@@ -90,4 +79,6 @@ class ArmCalibration(Calibration):
                 "duration": self.settings.duration or 2 * (path.move_time / pace + path.rest_time),
                 "seed": base.seed + n,
             }
-            yield Take(protocol, f"{protocol}: {_PROMPTS[protocol]}", load_scenario(base, changes))
+            yield Take(
+                protocol, f"{protocol}: {PROTOCOL_PROMPTS[protocol]}", load_scenario(base, changes)
+            )

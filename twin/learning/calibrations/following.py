@@ -1,4 +1,4 @@
-"""The trials of `ms-lstm`: an arm with two armbands moves about in free space."""
+"""The calibration of `ms-lstm`: an arm with two armbands moves about in free space."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -9,14 +9,14 @@ from pydantic import Field
 
 from controllers.perception.armbands.tracker import SIGNALS, ArmTracker, Bands
 from human_models import Follow, MoveFreely, Trial, simulate
-from robots import InputError, Reading
+from robots import Reading
 from twin.learning.calibrations import Calibration, Recipe, Take
 from twin.rigs.exo.following.exercise import LEAD_IN
 from twin.rigs.exo.following.rig import FollowingRig, FollowingScenario
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
-Movement = Literal["slow", "brisk", "everyday", "tasks"]
+_Movement = Literal["slow", "brisk", "everyday", "tasks"]
 
 _PROMPTS = {
     "slow": "move it slowly as you like, one joint or several at a time, with rests",
@@ -29,18 +29,19 @@ _EXERCISES: Mapping[str, Mapping[str, object]] = {
     "slow": _FREE,
     "brisk": _FREE | {"exercise.move_time": 1.6, "exercise.rest_time": 0.6},
 }
-# The robot stands still beside a free arm, and gives way to one that is strapped into it.
 _STILL = {"controller.type": "exo-follow", "controller.scale": 0.0}
 _GIVING = {"controller.type": "exo-active"}
 
 
 class FollowingCalibration(Calibration):
-    """The robot stands still throughout."""
+    """The robot stands still beside a free arm, and gives way to one that is strapped into it."""
 
     class Settings(Calibration.Settings):
-        """The predictor's trials."""
+        """The predictor's calibration."""
 
-        movements: tuple[Movement, ...] = Field(default=("slow", "brisk", "everyday"), min_length=1)
+        movements: tuple[_Movement, ...] = Field(
+            default=("slow", "brisk", "everyday"), min_length=1
+        )
         """What the trials hold, in turn: slow, brisk, everyday, or the scenario's own tasks."""
         trials: int = Field(default=8, ge=1, le=100)
         """How many there are."""
@@ -62,8 +63,7 @@ class FollowingCalibration(Calibration):
 
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield the kinds of movement in turn."""
-        if not isinstance(base, FollowingScenario):
-            raise InputError(f"'{base.name}' does not follow an arm; extend exo-bilateral")
+        base = self.on_rig(base, FollowingScenario)
         bands = getattr(base.controller, "bands", Bands())
         strapped = base.sensors.on == "strapped_arm"
         for n in range(self.settings.trials):
@@ -76,7 +76,6 @@ class FollowingCalibration(Calibration):
                 "seed": base.seed + n,
             }
             scenario = load_scenario(base, changes, _EXERCISES.get(movement))
-            assert isinstance(scenario, FollowingScenario)
             prompt = f"Hold the arm in the start pose for 2 s, then {_PROMPTS[movement]}."
             quick = partial(free_trial, scenario, bands, everyday=movement == "everyday")
             yield Take(movement, prompt, scenario, None if strapped else quick)

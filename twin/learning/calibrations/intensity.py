@@ -1,4 +1,4 @@
-"""The calibration of `exo-intensity`: the movement at three levels of the person's effort."""
+"""The calibration of `intensity-dnn`: the movement at three levels of the person's effort."""
 
 from collections.abc import Iterator, Mapping
 from itertools import product
@@ -7,17 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from robots import InputError
-from twin.learning.calibrations import Calibration, Recipe, Take
+from twin.learning.calibrations import PROTOCOL_PROMPTS, Calibration, Recipe, Take
 from twin.rigs.exo.intensity.rig import IntensityScenario
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
-_EFFORTS = {
-    "weak": ("PT", "Let your arm go limp. The robot does all the work."),
-    "moderate": ("AT-", "Move along with the robot, with about half of the effort that it takes."),
-    "strong": ("AT+", "Make the movement yourself, as if the robot were not there."),
-}
+_EFFORTS = {"weak": "PT", "moderate": "AT-", "strong": "AT+"}
 _UNEVEN = 0.1  # SD of a synthetic person's effort from one trial to the next; assumed
 
 
@@ -52,14 +47,13 @@ class IntensityCalibration(Calibration):
 
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield weak, moderate and strong at each of the robot's settings, and then again."""
-        if not isinstance(base, IntensityScenario):
-            raise InputError(f"'{base.name}' is not on the intensity rig; extend exo-intensity")
+        base = self.on_rig(base, IntensityScenario)
         paired = self.settings.paired
         # Live, a person may stop trying at any assistance, so the model must have seen that.
         pairs = [(a, b) for a, b in product(_EFFORTS, repeat=2) if a == b or not paired]
         random = np.random.default_rng(base.seed)
         for n, (robot, label) in enumerate(pairs * self.settings.trials):
-            protocol, prompt = _EFFORTS[label]
+            protocol = _EFFORTS[label]
             changes: dict[str, Any] = {
                 "patient.protocol": protocol,
                 "patient.effort": min(3.0, base.patient.effort * random.lognormal(0, _UNEVEN)),
@@ -72,4 +66,5 @@ class IntensityCalibration(Calibration):
             }
             if paired:
                 changes |= {"controller.weak_speed": 1.0, "controller.strong_speed": 1.0}
-            yield Take(label, f"{label}: {prompt}", load_scenario(base, changes))
+            prompt = f"{label}: {PROTOCOL_PROMPTS[protocol]}"
+            yield Take(label, prompt, load_scenario(base, changes))

@@ -1,4 +1,4 @@
-"""The calibration of `exo-mirror`: the healthy arm's movements, while the robot stands still."""
+"""The calibration of `nmf-elm`: the healthy arm's movements, while the robot stands still."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -42,8 +42,7 @@ class MirrorCalibration(Calibration):
 
     def takes(self, base: Scenario) -> Iterator[Take]:
         """Yield every movement once, and then again."""
-        if not isinstance(base, MirrorScenario):
-            raise InputError(f"'{base.name}' is not on the mirror rig; extend exo-mirror")
+        base = self.on_rig(base, MirrorScenario)
         names = [n for n in dict.fromkeys(base.exercise.movements) if n not in (REST, OTHER)]
         if not names:
             raise InputError("exercise.movements names no movement to record; add some")
@@ -56,7 +55,6 @@ class MirrorCalibration(Calibration):
                 "seed": base.seed + n,
             }
             scenario = load_scenario(base, changes)
-            assert isinstance(scenario, MirrorScenario)
             prompt = (
                 "Let the healthy arm hang for two seconds. Make this movement once, and let the "
                 f"arm hang again: {name.replace('_', ' ')}."
