@@ -49,7 +49,7 @@ class FollowController(ArmSensing):
         time, measured = observation.time, self.sense(observation)
         if measured is None:
             if not self._waiting:
-                self._waiting, self._gap = True, None
+                self._waiting, self._gap, self._renewed = True, None, -math.inf
                 self._command = self.task.start.copy()
                 # Where the lagging drives come to rest soonest.
                 stop = observation.position + observation.velocity * self.lag / 3

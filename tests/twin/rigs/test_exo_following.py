@@ -7,7 +7,7 @@ import pytest
 
 from controllers import Controller
 from human_models import PATIENTS
-from robots import Command, InputError, Mode, Request
+from robots import Command, InputError, Mode, Observation, Request
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import build_controller, execute
 from twin.loop.session import Session
@@ -246,3 +246,16 @@ def test_the_controller_itself_keeps_to_the_patient_s_range(run, name):
 def test_a_robot_that_starts_at_the_end_of_its_range_can_stand_still_there(run):
     straight = {"layout.start": [1.5708, 0, 0, 0.02, 0], "controller.scale": 0, "duration": 2}
     assert run("exo-bilateral", NONE, straight)["wanted.j7"] == pytest.approx(0.02)
+
+
+def test_after_a_blink_of_the_bands_the_command_does_not_leap_back(monkeypatch):
+    rig = build_rig(load_scenario("exo-bilateral", NONE))
+    controller, start, commands = build_controller(rig), rig.task.start, []
+    for tick in range(104):
+        angles = np.append(rig.task.start_pose[:4], np.zeros(4))
+        angles[3] += 0.002 * tick
+        monkeypatch.setattr(controller, "sense", lambda _, a=None if tick == 101 else angles: a)
+        seen = Observation(tick / 100, start, 0 * start, 0 * start, 0.0, {})
+        commands.append(controller.step(seen).values)
+    assert np.abs(commands[100] - start).max() > 0.15
+    assert np.abs(np.array(commands[101:]) - start).max() < 0.01
