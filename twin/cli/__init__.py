@@ -18,8 +18,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # TOML and JSON are UTF-8, whatever the locale.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    if logging.lastResort is not None:
-        logging.lastResort.setFormatter(logging.Formatter("warning: %(message)s"))
+    warnings = logging.StreamHandler()
+    warnings.setFormatter(logging.Formatter("warning: %(message)s"))
+    for package in ("twin", "controllers"):  # those of `hw` word their own alarm
+        logging.getLogger(package).addHandler(warnings)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}")
     try:
