@@ -133,7 +133,7 @@ class Armband(Sensor):
         s["kind"][slot], s["limit"][slot] = EMG, 128
         s["resolution"][slot], s["unit"][slot] = _ARMBAND_COUNT, 1
         channels = tuple(f"emg.{self.segment}_{c}" for c in range(1, 9))
-        return SensorSpec(f"band_{self.segment}", channels, ("count",) * 8, 200.0)
+        return SensorSpec(f"band_{self.segment}", channels, ("counts",) * 8, 200.0)
 
 
 def rotation(vector: Array) -> Array:

@@ -46,10 +46,6 @@ class Signal(Settings):
     unit: str
     rate_hz: float = Field(gt=0)
 
-    def same_unit(self, unit: str) -> bool:
-        """Whether `unit` is this signal's."""
-        return unit == self.unit or {unit, self.unit} == {"count", "counts"}
-
     def same_rate(self, rate: float) -> bool:
         """Whether `rate`, Hz, is this signal's."""
         return abs(rate / self.rate_hz - 1) <= RATE_TOLERANCE

@@ -15,7 +15,7 @@ _BUTTON_PERIOD = 0.008  # s
 _POLL_RATE = 500.0  # Hz, for sensors that have no rate of their own
 # Full scale and bytes of the converter behind each unit.
 _CONVERTERS = {"V": (0.0125, 2), "N": (1000.0, 4), "N m": (100.0, 4), "rad": (6.5536, 2)}
-_CONVERTERS |= {"T": (0.005, 4), "1": (2.0, 4), "count": (32767.0, 2)}
+_CONVERTERS |= {"T": (0.005, 4), "1": (2.0, 4), "counts": (32767.0, 2)}
 _PULSE_CONVERTER = (3.3, 2)  # a pulse sensor swings over its supply, where EMG has millivolts
 _ANY_CONVERTER = (2000.0, 4)
 _FULL_COUNT = {2: 2**15 - 1, 4: 2**23 - 1}

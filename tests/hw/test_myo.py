@@ -48,7 +48,7 @@ def band(segment):
     imu = {f"{kind}.{segment}_{x}": unit for kind, axes, unit in parts for x in axes}
     pods = tuple(f"emg.{segment}_{n}" for n in range(1, 9))
     return (
-        SensorSpec(f"band_{segment}", pods, ("count",) * 8, 200.0),
+        SensorSpec(f"band_{segment}", pods, ("counts",) * 8, 200.0),
         SensorSpec(f"imu_{segment}", tuple(imu), tuple(imu.values()), 50.0),
     )
 

@@ -88,7 +88,7 @@ def _example(model: Model, trial: Trial) -> Example:
         if channel is None:
             alike = [name for name in channels if name.split(".")[0] == signal.name.split(".")[0]]
             problem = f"{signal.name}, and this trial has {_listed(alike or channels)}"
-        elif not signal.same_unit(channel.unit):
+        elif signal.unit != channel.unit:
             problem = f"{signal.name} in {signal.unit}, and this trial has it in {channel.unit}"
         elif signal in model.inputs and not signal.same_rate(channel.rate):
             problem = f"{signal.name} at {signal.rate_hz:g} Hz, and this trial {channel.rate:g} Hz"

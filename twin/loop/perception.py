@@ -256,7 +256,7 @@ def _find(feed: Feed, signal: Signal, sources: Mapping[str, _Source], rate: floa
     if source is None:
         alike = [name for name in sources if name.split(".")[0] == signal.name.split(".")[0]]
         problem = f"{signal.name}, and this rig gives {', '.join(alike) or 'nothing of the kind'}"
-    elif not signal.same_unit(source.unit):
+    elif signal.unit != source.unit:
         problem = f"{signal.name} in {signal.unit}, and this rig gives it in {source.unit}"
     elif not (signal.same_rate(source.rate or rate) or (not source.rate and rate > signal.rate_hz)):
         given = source.rate or rate

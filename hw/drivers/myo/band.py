@@ -45,7 +45,7 @@ def _spec(sensor: str) -> SensorSpec:
     kind, _, segment = sensor.partition("_")
     if kind == "band" and segment:
         channels = tuple(f"emg.{segment}_{pod}" for pod in range(1, 9))
-        return SensorSpec(sensor, channels, ("count",) * 8, _EMG_RATE)
+        return SensorSpec(sensor, channels, ("counts",) * 8, _EMG_RATE)
     if kind == "imu" and segment:
         parts = (("accel", "xyz", "m/s^2"), ("gyro", "xyz", "rad/s"), ("quat", "wxyz", "1"))
         names = [(f"{part}.{segment}_{x}", unit) for part, axes, unit in parts for x in axes]

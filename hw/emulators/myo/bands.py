@@ -13,7 +13,7 @@ from robots.interface import Array
 
 # Rate and units of what a band measures, by the first word of a sensor's name.
 _PARTS = {
-    "band": (200.0, ("count",) * 8),
+    "band": (200.0, ("counts",) * 8),
     "imu": (50.0, ("m/s^2",) * 3 + ("rad/s",) * 3 + ("1",) * 4),
 }
 _NOTHING = np.zeros((0, 0))

@@ -14,7 +14,7 @@ from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model
 
 ANGLE = Signal(name="angle.elbow", unit="rad", rate_hz=20.0)
-EMG = Signal(name="emg.biceps", unit="count", rate_hz=200.0)
+EMG = Signal(name="emg.biceps", unit="counts", rate_hz=200.0)
 
 
 def model(*inputs, **settings):
