@@ -87,7 +87,7 @@ def add_panels(page: "Page", columns: Sequence[tuple[str, Run, Sequence[Panel]]]
             ):
                 for title, axes in zip(titles, column, strict=True):
                     if title in panels:
-                        _draw(axes, panels[title], run, crowded=len(columns) > 1)
+                        _draw(axes, panels[title], run)
                     else:
                         axes.set_axis_off()
                 if over_time:
@@ -96,17 +96,28 @@ def add_panels(page: "Page", columns: Sequence[tuple[str, Run, Sequence[Panel]]]
                     column[0].annotate(
                         label, (0, 1), (0, 22), "axes fraction", "offset points", weight="bold"
                     )
+            for row in grid.T if in_a_row else grid:
+                _add_legends([axes for axes in row if axes.axison], shared=over_time)
 
 
-def _draw(axes: "Axes", panel: Panel, run: Run, *, crowded: bool) -> None:
+def _add_legends(row: Sequence["Axes"], *, shared: bool) -> None:
+    """Put one legend above a row whose plots show the same lines, or else one in each plot."""
+    labels = [axes.get_legend_handles_labels()[1] for axes in row]
+    if len(row) == 1 or (shared and all(own == labels[0] for own in labels)):
+        for axes in row[1:]:
+            axes.set_title("")
+        if (lines := len(labels[0])) > 1:
+            row[-1].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=lines, borderaxespad=0)
+        return
+    for axes, own in zip(row, labels, strict=True):
+        if len(own) > 1:
+            axes.legend(ncols=4, columnspacing=0.8, handlelength=1.0, frameon=True)
+
+
+def _draw(axes: "Axes", panel: Panel, run: Run) -> None:
     panel.draw(axes)
     axes.set_title(panel.title)
     axes.locator_params(nbins=6)
-    lines = len(axes.get_legend_handles_labels()[1])
-    if lines > 1 and crowded:
-        axes.legend(loc="upper right", ncols=4, columnspacing=0.8, handlelength=1.0, frameon=True)
-    elif lines > 1:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=lines, borderaxespad=0)
     if panel.over_time:
         axes.margins(x=0)
         _pin_labels(axes)
