@@ -61,6 +61,7 @@ def guided_rows() -> Iterator[Row]:
             ("true_mae_deg", None, ""),
             ("thesis_delay_s", None, ""),
             ("dimensionless_jerk", None, "published about +25 %"),
+            ("chatter_pct", None, "over 1 counts as chattering"),
         ):
             change = 100 * (abs(ours[metric]) / plain[metric] - 1)
             yield Row(

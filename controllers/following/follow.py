@@ -25,6 +25,8 @@ class FollowController(ArmSensing):
     class Settings(ArmSensing.Settings):
         """Following an arm by its armbands."""
 
+        smoothing: float = Field(default=0.18, ge=0, le=1)
+        """Time over which the predicted speeds are smoothed, s. With 0.1 the drives chatter."""
         lead: float = Field(default=1.1, ge=0, le=1.5)
         """How far ahead to aim, as a share of the lag of the whole chain from band to joint."""
         scale: float = Field(default=1.0, ge=0, le=1)
