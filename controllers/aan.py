@@ -15,6 +15,8 @@ from controllers.region import RegionController
 from robots import Command, InputError, Observation
 from robots.errors import suggest
 
+__all__ = ["AssistAsNeeded"]
+
 _CLEARANCE = 0.005  # m between the hand and a wall that closes in on it
 _SLOW_TIME = 0.04  # s between updates of the drag relief and the lag, which change slowly
 _SLIDING = 0.01  # rad/s over which the relief of dry friction builds up

@@ -16,6 +16,8 @@ from controllers.base import Controller, PathTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
 
+__all__ = ["RegionController"]
+
 _REFERENCE_RADIUS = 0.02  # m; where a scaled kp is taken as it stands
 
 
