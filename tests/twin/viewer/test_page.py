@@ -68,7 +68,7 @@ def test_a_simulation_is_steered_from_the_page_and_still_replays(tab, tmp_path):
             expect(tab.get_by_text(re.compile(status))).to_be_visible()
         tab.screenshot(path=tmp_path / "live.png")
         tab.get_by_role("button", name="Stop").click()
-        assert process.wait() == 3
+        assert process.wait(PATIENCE / 1000) == 3
         expect(tab.get_by_text("the operator stopped the run")).to_be_visible()
 
     run = twin.Run(tmp_path / "run")
@@ -93,4 +93,4 @@ def test_a_recording_plays_back(tab, tmp_path):
         tab.get_by_role("slider").press("Home")
         expect(tab.get_by_text("Running, 0.0 s")).to_be_visible()
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 0
+        assert process.wait(PATIENCE / 1000) == 0
