@@ -106,6 +106,8 @@ class Page:
             (uplot.Series(label="time [s]"), *lines),
             title=title,
             scales={"x": uplot.Scale(time=False)},
+            # In px. With the default spacing, so low a plot gets a single label and no scale.
+            axes=(uplot.Axis(size=34), uplot.Axis(space=16)),
             legend=uplot.Legend(show=len(lines) > 1, live=False),
             height=120,
             padding=(10, 10, 0, 0),  # px; or the top label is cut off
