@@ -206,7 +206,8 @@ def main() -> None:
     rows = (_against_models(data, axes) if data else []) + _against_people(axes)
     for unused in (a for a in axes if not a.has_data()):
         unused.remove()
-    figure.savefig(path := picture("patient_muscles"), dpi=90)
+    # It draws other people's tables point by point, so it stays off the results page.
+    figure.savefig(picture("patient_muscles"), dpi=90)
     publish(
         "patient.muscles",
         "Synthetic patient: muscles and movement",
@@ -215,9 +216,9 @@ def main() -> None:
         "strength beside Holzbaur and others (2007) and da Fonseca and others (2025); endurance, "
         "to 95 % of the target, beside Frey-Law and Avin (2010); free movement beside Mia "
         "Huang's recordings of daily activities (median, and 10th to 90th percentile of trials). "
-        "The model was fitted to these references, so they check the fit and do not validate it.",
+        "The model was fitted to these references, so they check the fit and do not validate it. "
+        "The curves are drawn in `benchmarks/out/patient_muscles.png`.",
         rows,
-        [path],
     )
 
 
