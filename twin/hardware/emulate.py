@@ -20,6 +20,8 @@ from twin.hardware.connect import connect
 from twin.hardware.mechanics import mechanics
 from twin.rigs.rig import Rig
 
+_STALLS = " If a busy machine stops runs by deadline_miss or stale_joints, add --lock-step."
+
 
 def emulated(rig: Rig) -> EmulatedRig:
     """Put emulated devices around a rig's physics."""
@@ -76,7 +78,8 @@ def emulate(
 
         try:
             gc.freeze()  # Or a full collection would now and then silence every device at once.
-            tell(f"Ready: {lab_file}. Ctrl-C ends the emulator.")
+            hint = "" if server else _STALLS
+            tell(f"Ready: {lab_file}. Ctrl-C ends the emulator.{hint}")
             (server.serve if server else serve_real_time)(devices, trial_over, stop)
         finally:
             if lab_file.is_file() and lab_file.read_bytes() == text.encode():
