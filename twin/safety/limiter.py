@@ -6,10 +6,9 @@ from robots import Command, Mode, RobotSpec
 from robots.interface import Array
 from robots.model import RobotModel
 from twin.safety import kernels
-from twin.safety.limits import Safety, joint_range
+from twin.safety.limits import Safety, command_range
 from twin.safety.zones import KeepOut
 
-RANGE_MARGIN = 0.02  # of a joint's range, at each end
 SPEED_MARGIN = 0.75  # of the speeds that stop the robot; drives overshoot a step in speed
 _BRAKING_TIME = 0.1  # s in which a velocity command may use up the room that is left
 
@@ -23,9 +22,7 @@ class Limiter:
 
     def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
         self._spec, self._zones = spec, zones
-        lower, upper = joint_range(spec, safety)
-        margin = RANGE_MARGIN * (upper - lower)
-        lower, upper = lower + margin, upper - margin
+        lower, upper = command_range(spec, safety)
         top_speed = SPEED_MARGIN * safety.speed_share * spec.max_speed
         self._top_tool_speed = SPEED_MARGIN * safety.max_tool_speed
         effort = safety.torque_share * spec.max_torque

@@ -10,6 +10,8 @@ from robots.description import per_joint
 from robots.errors import suggest
 from robots.interface import Array
 
+_RANGE_MARGIN = 0.02  # of a joint's range, at each end
+
 
 class Safety(Settings):
     """The supervisor's limits for this patient. None can be switched off or pass the robot's."""
@@ -72,6 +74,13 @@ def joint_range(spec: RobotSpec, safety: Safety) -> tuple[Array, Array]:
         if low >= high:
             raise InputError(f"safety.lower and safety.upper leave {joint} no room; widen them")
     return lower, upper
+
+
+def command_range(spec: RobotSpec, safety: Safety) -> tuple[Array, Array]:
+    """Return `joint_range` less the margins that commands are kept out of."""
+    lower, upper = joint_range(spec, safety)
+    margin = _RANGE_MARGIN * (upper - lower)
+    return lower + margin, upper - margin
 
 
 def watched_channels(spec: RobotSpec, safety: Safety) -> list[tuple[str, int, str, float, float]]:

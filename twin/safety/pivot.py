@@ -11,8 +11,7 @@ from robots import Cause, Fault, Observation, RobotSpec
 from robots.interface import WRENCH, Array
 from robots.model import RobotModel, ToolState
 from robots.pivot import ANGLES, Pivot
-from twin.safety.limiter import RANGE_MARGIN
-from twin.safety.limits import Safety, joint_range
+from twin.safety.limits import Safety, command_range
 
 _GIVE_TURNING = 20.0  # N m s/rad
 _GIVE_SLIDING = 8000.0  # N s/m; a foot strap is stiff, and with less the loop through it rings
@@ -28,9 +27,7 @@ class PivotGuard:
     def __init__(self, pivot: Pivot, model: RobotModel, spec: RobotSpec, safety: Safety) -> None:
         self._pivot, self._model = pivot, model
         self._slack = np.array([safety.max_force, safety.max_moment]) * _GIVE_BEYOND
-        lower, upper = joint_range(spec, safety)
-        margin = RANGE_MARGIN * (upper - lower)
-        self._lower, self._upper = lower + margin, upper - margin
+        self._lower, self._upper = command_range(spec, safety)
         self._ranges = list(zip(ANGLES, pivot.lower.tolist(), pivot.upper.tolist(), strict=True))
 
     def check(self, tool: ToolState) -> Fault | None:

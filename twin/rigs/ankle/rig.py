@@ -18,8 +18,8 @@ from twin.rigs.ankle import person
 from twin.rigs.ankle.metrics import metrics
 from twin.rigs.ankle.settings import AnkleScenario
 from twin.rigs.rig import Rig
-from twin.safety.limiter import RANGE_MARGIN, SPEED_MARGIN
-from twin.safety.limits import joint_range
+from twin.safety.limiter import SPEED_MARGIN
+from twin.safety.limits import command_range
 from twin.sim.scene import Cuff, Scene
 
 if TYPE_CHECKING:
@@ -86,8 +86,7 @@ class AnkleRig(Rig):
                 f"layout.ankle = {list(self.scenario.layout.ankle or ())} is not above the "
                 "footplate; give metres, such as [-0.06, 0, 0.07]"
             )
-        lower, upper = joint_range(task.spec, safety)
-        margin = RANGE_MARGIN * (upper - lower)
+        lower, upper = command_range(task.spec, safety)
         for motion, amplitude in task.amplitudes.items():
             way, setting = direction(motion), f"path.{motion} = {amplitude:g} rad"
             reach = max(way @ pivot.lower, way @ pivot.upper) - _OVERSHOOT
@@ -99,9 +98,7 @@ class AnkleRig(Rig):
             for angle in np.linspace(0, amplitude, _CHECKED_POINTS):
                 pose, remedy = pivot.pose(angle * way), f"at {angle:.2f} rad; lower it"
                 position = model.inverse(*pose)
-                for leg in np.flatnonzero(
-                    (position < lower + margin) | (position > upper - margin)
-                ):
+                for leg in np.flatnonzero((position < lower) | (position > upper)):
                     raise InputError(f"{setting}: {model.joints[leg]} runs out of stroke {remedy}")
                 if model.dexterity(*pose) < _LEAST_DEXTERITY:
                     raise InputError(f"{setting}: the platform nears a singular pose {remedy}")

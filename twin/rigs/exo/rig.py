@@ -17,8 +17,7 @@ from robots.model import ToolState
 from twin.rigs.exo.seat import Seat
 from twin.rigs.exo.settings import ExoScenario, Worn
 from twin.rigs.rig import Rig
-from twin.safety.limiter import RANGE_MARGIN
-from twin.safety.limits import joint_range
+from twin.safety.limits import command_range, joint_range
 from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, FreeArm, Scene
 
@@ -73,8 +72,7 @@ class ExoRig(Rig):
         sensed, loads = free or strapped, seat.cuff_loads()
         start_pose = np.array(scenario.layout.start)
         spec = seat.model.spec((*(_SENSORS[name] for name in seat.cuffs), *sensed.sensors))
-        start, (lower, upper) = seat.arm.joints(start_pose), joint_range(spec, scenario.safety)
-        margin = RANGE_MARGIN * (upper - lower)
+        start, (lower, upper) = seat.arm.joints(start_pose), command_range(spec, scenario.safety)
         self.task = ExoTask(
             spec=spec,
             model=seat.model,
@@ -84,7 +82,7 @@ class ExoRig(Rig):
             aligning=tuple(j for j in range(len(seat.arm.rest)) if j not in seat.arm.indices),
             arm=seat.arm,
             # A joint that starts in the supervisor's margin may stay there.
-            span=np.array([np.minimum(lower + margin, start), np.maximum(upper - margin, start)]),
+            span=np.array([np.minimum(lower, start), np.maximum(upper, start)]),
             start_pose=start_pose,
             sensed_side=sensed.patient.side,
             sensed_in_robot=free is None,
