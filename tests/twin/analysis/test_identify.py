@@ -94,6 +94,19 @@ def test_the_newtons_of_a_sliding_joint_stay_out_of_the_error_in_newton_metres()
     assert Overlay(None, "robot", True, axes, np.arange(3), zero, off, off / 2).errors() == (2, 1)
 
 
+def test_runs_are_of_one_robot_by_the_content_of_their_urdf(tmp_path):
+    urdf, text = tmp_path / "ours.urdf", load_scenario("arm-region").robot.urdf_path.read_text()
+    made = []
+    for n, content in enumerate((text, text, text.replace('<mass value="', '<mass value="1', 1))):
+        urdf.write_text(content)
+        settings = {"duration": 0.1, "robot.urdf": str(urdf)}
+        made.append(twin.run("arm-region", settings, out=tmp_path / str(n)))
+    with pytest.raises(InputError, match="too short"):
+        identify(made[:2])
+    with pytest.raises(InputError, match=r"robot\.urdf differs"):
+        identify(made[1:])
+
+
 def test_runs_must_belong_together(runs, tmp_path):
     with pytest.raises(InputError, match="named twice"):
         identify([runs[1]], [runs[1]])
