@@ -12,6 +12,7 @@ import numpy as np
 from robots import Command, InputError, Mode, Observation, RobotSpec
 from robots.interface import Array
 from twin.recording.run import EVENTS
+from twin.recording.stamps import SampleClock
 from twin.recording.stream import SUFFIX, TIME, StreamWriter
 
 if TYPE_CHECKING:
@@ -77,7 +78,9 @@ class Recorder:
         self._thread = ThreadPoolExecutor(1, "recorder") if beside else None
         self._block = max(1, int((_FLUSH_TIME_BESIDE if beside else _FLUSH_TIME) * spec.rate))
         self._rows: list[tuple[Any, ...]] = []
-        self._counts = dict.fromkeys(streams, 0)
+        self._clocks = {
+            s.name: SampleClock(s.rate, exact=truth is not None) for s in spec.sensors if s.rate
+        }
         self._missing = np.full(len(spec.joints), np.nan)
         self.error: Exception | None = None
 
@@ -167,14 +170,14 @@ class Recorder:
         for sensor in self._sensors:
             readings = [o.sensors[sensor.name] for o in seen]
             samples = np.concatenate([r.samples for r in readings])
-            parts.append(np.array([r.age for r in readings])[:, None])
+            ages = np.array([r.age for r in readings])
+            parts.append(ages[:, None])
             if sensor.rate is None:
                 parts.append(samples)
                 continue
-            parts.append(np.array([len(r.samples) for r in readings])[:, None])
-            first = self._counts[sensor.name]
-            self._counts[sensor.name] += len(samples)
-            stamps = np.arange(first, first + len(samples)) / sensor.rate
+            counts = np.array([len(r.samples) for r in readings])
+            parts.append(counts[:, None])
+            stamps = self._clocks[sensor.name].stamp(time - ages, counts)
             self._writers[sensor.name].append(stamps, samples)
         block = np.concatenate(parts, axis=1)
         derived = self._rig.derive(
