@@ -148,7 +148,7 @@ class Patient(Settings):
 
     def but(self, **changes: Any) -> Self:
         """Return this person with some settings changed, and checked. Tables are merged."""
-        return self.parse(merge(self.model_dump(), changes), "patient")
+        return self.parse(merge(self.model_dump(exclude_unset=True), changes), "patient")
 
     def on_day(self, day: int) -> Self:
         """Return the same person on another day, with the sensors put on anew."""

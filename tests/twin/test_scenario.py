@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from human_models import population
+from human_models import Patient, population
 from robots import InputError
 from twin.loop.runner import execute
+from twin.rigs.rig import build_rig
 from twin.scenario.load import builtin_scenarios, load_scenario, parse_assignments, read_stored
 from twin.scenario.write import to_toml
 
@@ -67,6 +68,35 @@ def test_another_patient_keeps_the_protocol_but_not_the_impairments():
     first = load_scenario("arm-region", {"patient": "spastic", "patient.protocol": "RT"})
     second = load_scenario(first, {"patient": "tremor"}).patient
     assert (second.protocol, second.ashworth, second.name) == ("RT", 0, "tremor")
+
+
+@pytest.mark.parametrize("kind", ["file", "object"])
+def test_what_a_patient_states_is_obeyed_even_if_it_is_the_default(kind, tmp_path, caplog):
+    left = write(tmp_path / "s.toml", MINE + '\n[patient]\nside = "left"\nprotocol = "RT"')
+    stated = write(tmp_path / "p.toml", 'side = "right"\nprotocol = "PT"')
+    chosen = stated if kind == "file" else Patient(side="right", protocol="PT").but(age=70)
+    patient = load_scenario(left, {"patient": chosen}).patient
+    assert (patient.side, patient.protocol) == ("right", "PT")
+    assert ('the scenario says "left"; "right" is used' in caplog.text) == (kind == "file")
+    silent = load_scenario(left, {"patient": Patient(age=70).but(mass=60)}).patient
+    assert (silent.side, silent.protocol) == ("left", "RT")
+
+
+def test_a_scenario_that_contradicts_its_own_patient_file_on_the_side_is_refused(tmp_path):
+    file = write(tmp_path / "p.toml", 'side = "right"')
+    both = write(tmp_path / "s.toml", MINE + '\n[patient]\nbase = "p.toml"\nside = "Left"')
+    with pytest.raises(InputError, match='says side = "right", and the scenario says "left"'):
+        load_scenario(both)
+    asked = {"patient": file, "patient.side": "left"}
+    assert load_scenario("arm-region", asked).patient.side == "left"
+
+
+@pytest.mark.parametrize(
+    ("therapist", "side"), [({"age": 30}, "left"), ({"side": "right"}, "right")]
+)
+def test_a_therapist_uses_the_side_that_is_stated_or_else_the_patients(therapist, side):
+    scenario = load_scenario("exo-lead", {"patient.side": "left", "therapist": therapist})
+    assert build_rig(scenario).task.sensed_side == side
 
 
 def test_set_reads_toml_values_and_bare_words():

@@ -1,5 +1,6 @@
 """Reading a scenario: its file, those it extends, and overrides, laid over one another."""
 
+import logging
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -14,6 +15,8 @@ from robots.errors import InputError, suggest
 from robots.settings import check_format, merge, read_toml
 from twin.rigs.rig import find_rig
 from twin.scenario.schema import FORMAT, Scenario, StoredController
+
+_log = logging.getLogger(__name__)
 
 _BUILTIN = Path(__file__).parent / "builtin"
 
@@ -55,13 +58,15 @@ def load_scenario(
         kind: type[Controller] | None = source.controller_class
     else:
         layers, kind = list(_layers(source, here, ())), None
+    written = len(layers)
     layers += [(_nest(changes), here) for changes in overrides if changes]
 
     table = {}
-    for layer, home in layers:
+    for number, (layer, home) in enumerate(layers):
         if "extends" in layer:
             raise InputError("'extends' cannot be overridden; write it in the scenario's file")
-        layer = _with_robot(table, _with_patient(table, layer, home), home)
+        layer = _with_patient(table, layer, home, in_file=number < written)
+        layer = _with_robot(table, layer, home)
         layer, kind = _with_controller(table, layer, home, kind)
         table = merge(table, _with_files(layer, home))
     if kind is None:
@@ -158,18 +163,37 @@ def _split_base(layer: dict[str, Any], key: str) -> tuple[Any, dict[str, Any]]:
     return base, own
 
 
-def _with_patient(table: dict[str, Any], layer: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _with_patient(
+    table: dict[str, Any], layer: dict[str, Any], folder: Path, *, in_file: bool
+) -> dict[str, Any]:
+    """Replace the person, if the layer names one. What that person's file states is kept."""
     base, own = _split_base(layer, "patient")
     if base is None:
         return layer | {"patient": own}
-    if not isinstance(base, Patient):
-        is_file = base not in PATIENTS and (folder / base).exists()
-        base = load_patient(folder / base if is_file else base)
-    session = {k: v for k, v in table.pop("patient", {}).items() if k in _SESSION_KEYS}
-    person = base.model_dump(mode="json", exclude_none=True)
-    defaults = Patient().model_dump(mode="json")
-    kept = {k: v for k, v in session.items() if person.get(k) == defaults[k]}
-    return layer | {"patient": merge(person | kept, own)}
+    before = table.pop("patient", {})
+    person = base
+    if not isinstance(person, Patient):
+        is_file = person not in PATIENTS and (folder / person).exists()
+        person = load_patient(folder / person if is_file else person)
+        _compare_sessions(person, str(base), before, own, in_file=in_file)
+    kept = {k: before[k] for k in _SESSION_KEYS if k in before and k not in person.model_fields_set}
+    stated = person.model_dump(mode="json", exclude_none=True)
+    return layer | {"patient": merge(stated | kept, own)}
+
+
+def _compare_sessions(
+    person: Patient, file: str, before: dict[str, Any], own: dict[str, Any], *, in_file: bool
+) -> None:
+    """Tell the user where a patient file and the scenario both name the side or the protocol."""
+    for key in person.model_fields_set & {"side", "protocol"} & (before.keys() | own.keys()):
+        theirs = getattr(person, key)
+        ours = getattr(Patient.parse({key: (before | own)[key]}, "patient"), key)
+        if ours == theirs or (key in own and not in_file):
+            continue
+        clash = f'{file} says {key} = "{theirs}", and the scenario says "{ours}"'
+        if key == "side" and key in own:
+            raise InputError(f"{clash}; remove the one that is wrong")
+        _log.warning('%s; "%s" is used', clash, ours if key in own else theirs)
 
 
 def _with_robot(table: dict[str, Any], layer: dict[str, Any], folder: Path) -> dict[str, Any]:

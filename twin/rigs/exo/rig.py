@@ -176,7 +176,7 @@ class ExoRig(Rig):
         if wearer == "other_arm":
             people.append(other_arm(patient))
         elif wearer == "therapist":
-            people.append((scenario.therapist or _THERAPIST).but(side=patient.side))
+            people.append(scenario.therapist or _THERAPIST.but(side=patient.side))
         arms = [Arm(person, step=scenario.physics.step, seed=scenario.seed) for person in people]
         for sensor in worn_sensors(scenario.sensors):
             arms[-1].wear(sensor)

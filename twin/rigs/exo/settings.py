@@ -1,8 +1,9 @@
 """The tables that every exoskeleton scenario has."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from human_models import Patient
 from robots import Settings
@@ -48,4 +49,13 @@ class ExoScenario(Scenario):
     layout: Layout = Layout()
     sensors: Worn = Worn()
     therapist: Patient | None = None
-    """The simulated therapist's body. Unset: a healthy woman's."""
+    """The simulated therapist's body. Unset: a healthy woman's. Without a side, the patient's."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _therapist_takes_side(cls, table: Any) -> Any:
+        if isinstance(table, Mapping) and isinstance(table.get("therapist"), Mapping):
+            patient = table.get("patient")
+            if isinstance(patient, Mapping) and "side" in patient:
+                return {**table, "therapist": {"side": patient["side"], **table["therapist"]}}
+        return table
