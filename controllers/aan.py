@@ -101,6 +101,10 @@ class AssistAsNeeded(RegionController):
         self._kv = settings.kv0 + settings.c3 * ("torque" in models)
         self._judged = (math.nan, math.nan, math.nan, float("protocol" in models))
 
+    def _prescribed_radius(self, time: float) -> float:
+        protocol = self.task.protocol(time)
+        return self.task.radius(time) if protocol is None else self.settings.radii[protocol]
+
     def damping(self, torque: float) -> float:
         """Return kv for a perceived torque in N m. Override it to try another law."""
         settings = self.settings
@@ -110,7 +114,8 @@ class AssistAsNeeded(RegionController):
         """Size the region and set the damping by the decoders' newest results."""
         settings, ability = self.settings, self._ability
         if ability is None:
-            radius, alarmed = settings.radius or self.task.radius(observation.time), False
+            radius = settings.radius or self._prescribed_radius(observation.time)
+            alarmed = False
         else:
             self._judge(ability, observation)
             radius, alarmed = settings.radii[ability.protocol], ability.caution > Caution.UNSURE

@@ -68,11 +68,13 @@ class PathTask(Task):
         path: The sphere's centre.
         radius: The radius in m that is prescribed at a time in s.
         stage: The stage that is prescribed at a time in s: passive, active or resistive.
+        protocol: The protocol that is prescribed at a time in s, such as "AT"; None if none is.
     """
 
     path: Path
     radius: Callable[[float], float]
     stage: Callable[[float], str] = lambda _: "passive"
+    protocol: Callable[[float], str | None] = lambda _: None
 
 
 class Controller(ABC):

@@ -124,7 +124,7 @@ class Limb(ABC):
         self._adopt(Relax(), 0.0, np.zeros(len(self.joints)))
         for event in self.patient.events:
             if event.kind != "protocol":
-                self._schedule(event.time, partial(self._suffer, event))
+                self.undergo(event)
 
     @abstractmethod
     def _build(self, patient: Patient) -> Anatomy: ...
@@ -204,6 +204,12 @@ class Limb(ABC):
         # Others do not depend on it, and some would start their movement afresh.
         if isinstance(self._intention, Perform | Push):
             self.intend(self._intention)
+
+    def undergo(self, event: Event) -> None:
+        """Add a spasm or a loss of strength. One whose time has passed starts at once."""
+        if event.kind == "protocol":
+            raise InputError("a change of protocol belongs in patient.events; put it there")
+        self._schedule(event.time, partial(self._suffer, event))
 
     def wear(self, sensor: Sensor) -> None:
         """Put a sensor on. It changes neither the movement nor what other sensors read."""

@@ -62,7 +62,8 @@ class Description(Settings):
     hold_damping: PositivePerJoint
     """Damping with which the supervisor holds a pose, N m s/rad."""
     guards: dict[str, _NonNegative] = Field(default_factory=dict)
-    """Spheres about link origins that must stay out of the keep-out zones: link = radius, m."""
+    """Spheres about link origins that must stay out of the keep-out zones: link = radius, m.
+    The tool has one of 0.03 m unless it is listed."""
     loops: dict[str, str] = Field(default_factory=dict)
     """Ball joints that close a chain, between link origins: link = link. With any, a URDF joint
     may be floating, or passive by having no effort."""

@@ -47,13 +47,13 @@ KINDS = {
     "unplugged": Kind("joint or sensor"),
     "emergency_stop": Kind(),
     "pause_button": Kind(),
+    "spasm": Kind(size=1.0),
     "full_send_queue": Kind(simulated=False, on_host=True),
     "receive_error": Kind(simulated=False, on_host=True),
     "host_stall": Kind(size=0.2, simulated=False, on_host=True),
     "full_disk": Kind(on_host=True),
 }
 
-_MAINS = 50.0  # Hz
 _EMG_RAIL = 0.01  # V at the electrodes, where an amplifier with a gain of a few hundred clips
 
 
@@ -69,7 +69,8 @@ class Injection(Settings):
     target: str | None = None
     """The joint, sensor or EMG channel that it strikes."""
     size: float | None = None
-    """An encoder's jump (rad or m), the share of frames lost, or a delay or stall (s)."""
+    """An encoder's jump (rad or m), the share of frames lost, a delay or stall (s), or the share
+    of the muscles that a spasm recruits."""
 
     @field_validator("kind")
     @classmethod
@@ -86,7 +87,7 @@ class Injection(Settings):
         for key in ("target", "size"):
             if getattr(self, key) is not None and getattr(kind, key) is None:
                 raise ValueError(f"{self.kind} takes no {key}; remove it")
-        most = {"lost_frames": 1, "late_frames": 10, "host_stall": 10}.get(self.kind)
+        most = {"lost_frames": 1, "spasm": 1, "late_frames": 10, "host_stall": 10}.get(self.kind)
         if most and not 0 < self.amount <= most:
             raise ValueError(f"size = {self.size} of {self.kind} must be over 0 and at most {most}")
         return self
@@ -100,7 +101,9 @@ class Injection(Settings):
 class Schedule:
     """Says which faults are in force. Its owner sets `time`, in s since the drives were enabled."""
 
-    def __init__(self, faults: Iterable[Injection], spec: RobotSpec) -> None:
+    def __init__(self, faults: Iterable[Injection], spec: RobotSpec, mains: float = 50.0) -> None:
+        """Take the frequency of the hum that a loose electrode picks up as `mains`, Hz."""
+        self._mains = mains
         self.faults = tuple(faults)
         self._spec = spec
         self.rewind()
@@ -162,7 +165,7 @@ class Schedule:
                     # A floating input picks up enough mains to drive its amplifier into the rails.
                     times = self.time - np.arange(len(block))[::-1] / (sensor.rate or 1.0)
                     block = block.copy()
-                    hum = 5 * np.sin(2 * np.pi * _MAINS * times + 0.5)
+                    hum = 5 * np.sin(2 * np.pi * self._mains * times + 0.5)
                     block[:, column] = _EMG_RAIL * np.clip(hum, -1, 1)
             spoilt[sensor.name] = block
         return spoilt

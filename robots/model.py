@@ -15,6 +15,7 @@ from robots.errors import InputError, suggest
 from robots.interface import Array, RobotSpec, SensorSpec
 
 _ALIGNED = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
+_TOOL_GUARD = 0.03  # m
 
 
 @dataclass(slots=True, eq=False)
@@ -44,6 +45,7 @@ class RobotModel:
         driven: Pinocchio's index of each of `joints`.
         free: Pinocchio's index of each floating joint. Only a closed chain has any.
         loops: Pinocchio's frames that a ball joint ties together, in pairs.
+        guards: The radius in m of each guard sphere, by link. The tool always has one.
     """
 
     def __init__(self, description: Description) -> None:
@@ -65,7 +67,9 @@ class RobotModel:
         self._places = [model.idx_qs[joint] for joint in self.driven]
         self._speeds = [model.idx_vs[joint] for joint in self.driven]
         self._tool = self.link(description.tool, "robot.tool")
-        self._guards = [self.link(link, "robot.guards") for link in description.guards]
+        self.guards = dict(description.guards)
+        self.guards.setdefault(description.tool, _TOOL_GUARD)
+        self._guards = [self.link(link, "robot.guards") for link in self.guards]
         tool = model.frames[self._tool]
         load = pin.Inertia(description.payload, np.zeros(3), np.zeros((3, 3)))
         model.inertias[tool.parentJoint] += tool.placement.act(load)
@@ -124,7 +128,7 @@ class RobotModel:
         return position
 
     def guard_points(self, position: Array) -> Array:
-        """Return the centres of the description's guard spheres, (g, 3), m."""
+        """Return the centres of the guard spheres, (g, 3), m."""
         pin.framesForwardKinematics(self.pinocchio, self._data, position)
         return np.array(self._guard_origins).reshape(-1, 3)
 

@@ -123,9 +123,9 @@ class Rig(ABC):
         from twin.sim.robot import SimRobot
 
         resolution = self.task.model.setting("encoder_resolution")
-        delay, faults = self.scenario.robot.command_delay, self.scenario.faults
-        if faults:
-            return FaultySimRobot(self.plant(), delay, resolution, faults)
+        delay = self.scenario.robot.command_delay
+        if self.scenario.faults:
+            return FaultySimRobot(self.plant(), delay, resolution, self.scenario)
         return SimRobot(self.plant(), delay, resolution)
 
 

@@ -23,7 +23,7 @@ class KeepOut:
 
     def __init__(self, model: RobotModel, zones: Sequence[Zone]) -> None:
         self._model, self._zones = model, zones
-        self._radii = np.array(list(model.description.guards.values()), dtype=float)
+        self._radii = np.array(list(model.guards.values()), dtype=float)
         self._boxes = np.array([[*z.low, *z.high, z.radius] for z in zones]).reshape(-1, 7)
         self._gaps = np.zeros((len(self._radii), len(zones)))
         self._ways_out = np.zeros((*self._gaps.shape, 3))
@@ -40,7 +40,7 @@ class KeepOut:
     def nearest(self) -> str:
         """Name the link and the zone that are closest."""
         guard, zone = divmod(int(self._gaps.argmin()), len(self._zones))
-        link = list(self._model.description.guards)[guard]
+        link = list(self._model.guards)[guard]
         return f"link '{link}' is in the zone around the {self._zones[zone].name}"
 
     def allowance(self, position: Array, speed: Array, time: float) -> float:

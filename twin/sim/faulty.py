@@ -1,14 +1,17 @@
 """The simulated robot with a scenario's `[[faults]]`, shown as the drivers would show them."""
 
-from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from robots import Cause, Command, Fault, InputError, Observation, Reading, Request
-from robots.injection import KINDS, Injection, Schedule
+from robots.injection import KINDS, Schedule
 from robots.interface import Array
 from twin.sim.plant import SimPlant
 from twin.sim.robot import SimRobot
+
+if TYPE_CHECKING:
+    from twin.scenario.schema import Scenario
 
 _REPORTED = {
     "drive_fault": (Cause.DRIVE_FAULT, "the drive of {} reports an overcurrent"),
@@ -23,10 +26,10 @@ class FaultySimRobot(SimRobot):
     """Joints and sensors that fall silent keep their last reading, whose age grows."""
 
     def __init__(
-        self, plant: SimPlant, delay: float, resolution: Array, faults: Iterable[Injection]
+        self, plant: SimPlant, delay: float, resolution: Array, scenario: "Scenario"
     ) -> None:
         super().__init__(plant, delay, resolution)
-        self._schedule = Schedule(faults, plant.spec)
+        self._schedule = Schedule(scenario.faults, plant.spec, scenario.patient.electrodes.mains)
         for number, fault in enumerate(self._schedule.faults):
             if not KINDS[fault.kind].simulated:
                 raise InputError(
@@ -34,12 +37,12 @@ class FaultySimRobot(SimRobot):
                     "the scenario to `twin emulate` and to `twin run --backend hw`"
                 )
         count = len(self.spec.joints)
-        self._random = np.random.default_rng(0)
+        self._random = np.random.default_rng([scenario.seed, 3])
         self._slip, self._stamps = np.zeros(count), np.zeros(count)
         self._cut_off = np.zeros(count, dtype=bool)
         self._last: Observation | None = None
         self._sent: Array | None = None
-        self._faults: dict[Cause, Fault] = {}
+        self._faults: list[Fault] = []
         self._paused = False
 
     def read(self) -> Observation:
@@ -69,7 +72,7 @@ class FaultySimRobot(SimRobot):
             np.where(self._cut_off, last.torque, true.torque),
             true.time - float(self._stamps.min()),
             self._sensors(true, last),
-            tuple(self._faults.values()),
+            tuple(self._faults),
             pressed,
         )
         return self._last
@@ -89,7 +92,10 @@ class FaultySimRobot(SimRobot):
                 cause, text = _REPORTED[fault.kind]
                 if fault.kind == "unplugged" and fault.target in self.spec.joints:
                     cause = Cause.BUS_FAULT
-                self._faults.setdefault(cause, Fault(cause, text.format(fault.target)))
+                sensor = fault.target if cause is Cause.SENSOR_FAULT else None
+                self._faults.append(Fault(cause, text.format(fault.target), sensor))
+        if spasm := self._schedule.fires("spasm"):
+            self.plant.spasm(spasm.amount, spasm.duration)
 
     def _sensors(self, true: Observation, last: Observation) -> dict[str, Reading]:
         samples = self._schedule.spoil({name: r.samples for name, r in true.sensors.items()})

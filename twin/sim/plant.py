@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from human_models import FreeLimb
+from human_models import Event, FreeLimb
 from robots import Mode, PlantState, RobotSpec
 from robots.interface import Array
 from robots.model import RobotModel
@@ -98,6 +98,10 @@ class SimPlant:
     def exert(self, effort: float) -> None:
         """Change `patient.effort` from now on."""
         self._limb.exert(effort)
+
+    def spasm(self, level: float, duration: float | None) -> None:
+        """Start a spasm that recruits a share `level` of the muscles for `duration` s."""
+        self._limb.undergo(Event(time=0, kind="spasm", level=level, duration=duration))
 
     def advance(self, duration: float) -> None:
         """Let `duration` s pass."""

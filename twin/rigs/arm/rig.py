@@ -70,6 +70,7 @@ class ArmRig(Rig):
             path=path,
             radius=lambda time: RADII[scenario.patient.protocol_at(time)],
             stage=lambda time: STAGE_OF[scenario.patient.protocol_at(time)],
+            protocol=scenario.patient.protocol_at,
         )
 
     def check(self) -> None:
