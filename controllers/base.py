@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import robots
@@ -44,6 +44,8 @@ class Task:
         straps: Where else the robot holds the limb.
         aligning: Indices of the joints that only set the robot up, and stay put when it yields.
         pivot: A joint of the patient's about which the tool must turn, if it is bound to one.
+        limb_range: The lowest and highest angle in rad to which each joint of the patient's may
+            be taken, by name. Beyond them the supervisor stops the run.
     """
 
     spec: RobotSpec
@@ -53,6 +55,7 @@ class Task:
     straps: tuple[Strap, ...] = ()
     aligning: tuple[int, ...] = ()
     pivot: "Pivot | None" = None
+    limb_range: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def cuffs(self) -> tuple[Strap, ...]:

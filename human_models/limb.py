@@ -23,7 +23,7 @@ from human_models.anatomy.scaling import fill, generator
 from human_models.anatomy.urdf import to_urdf
 from human_models.intentions import Intention, Manner, Perform, Pose, Push, Relax
 from human_models.kernel.state import SENSOR_NOISE, SENSORS, STATE, TICK, State
-from human_models.kernel.step import BAD_STATE, advance
+from human_models.kernel.step import BAD_STATE, advance, end_range_torques
 from human_models.movements import as_angles, finite
 from human_models.patient import Event, Patient
 from human_models.people import load_patient
@@ -257,6 +257,16 @@ class Limb(ABC):
     def moment_arms(self) -> Array:
         """Return each muscle's moment arms at the last step's pose, (muscles, n) m."""
         return self._record["moment_arm"][: len(self.muscles), : len(self.joints)].copy()
+
+    def tissue_torque(self, poses: Array) -> Array:
+        """Return the torque (k, n) of ligaments and shortened tissue in poses (k, n), N m.
+
+        It is zero in mid-range, and leaves out the muscles.
+        """
+        poses = np.array(poses, dtype=float, order="C", ndmin=2)
+        if poses.shape[1:] != (len(self.joints),):
+            raise InputError(f"poses have shape {poses.shape}; give {len(self.joints)} in a row")
+        return end_range_torques(self._state, poses)
 
     def pose(self, angles: Pose | None = None, others: Array | None = None) -> Array:
         """Return all joint angles, (n,) rad. Joints not named are as in `others`, or zero."""

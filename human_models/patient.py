@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from robots import Settings
-from robots.settings import merge
+from robots.settings import Radians, merge
 
 
 def _protocol_name(value: Any) -> Any:
@@ -76,6 +76,37 @@ class ElectrodeSettings(Settings):
     """Resolution of the bipolar amplifier's converter, bits."""
 
 
+Span = tuple[Radians, Radians] | None
+
+
+class JointRanges(Settings):
+    """Passive range of motion as [lowest, highest]: in rad, or as ["30 deg", "130 deg"]."""
+
+    shoulder_flexion: Span = None
+    """Extension is negative."""
+    shoulder_abduction: Span = None
+    """Adduction is negative."""
+    shoulder_rotation: Span = None
+    """Internal rotation is positive."""
+    elbow: Span = None
+    """Flexion; 0 is straight."""
+    pronation: Span = None
+    """Supination is negative."""
+    dorsiflexion: Span = None
+    """Plantarflexion is negative."""
+    inversion: Span = None
+    """Eversion is negative."""
+    adduction: Span = None
+    """Of the foot; abduction is negative."""
+
+    @field_validator("*")
+    @classmethod
+    def _lowest_first(cls, span: Span) -> Span:
+        if span and span[0] >= span[1]:
+            raise ValueError("is empty; write the lowest angle first")
+        return span
+
+
 class Patient(Settings):
     """A synthetic person. The defaults are a healthy man of average build."""
 
@@ -121,6 +152,8 @@ class Patient(Settings):
     """Flexor synergy, in which lifting the arm bends the elbow: 0.2 mild, 0.8 severe."""
     contracture: float = Field(0.0, ge=0, le=1)
     """Shortened tissue, 0 to 1. At 1 the elbow resists from 90 degrees of flexion."""
+    range: JointRanges | None = None
+    """The measured range of any joint. For the others, what the contracture leaves."""
     tremor: float = Field(0.0, ge=0, le=1)
     """Tremor: 0.2 slight, 1 severe."""
     tremor_frequency: float = Field(5.0, ge=2, le=12)

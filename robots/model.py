@@ -123,6 +123,19 @@ class RobotModel:
             pin.computeGeneralizedGravity(model, data, position).copy(),
         )
 
+    def at_link(self, position: Array, link: str) -> ToolState:
+        """Evaluate the model at joint positions (n,), as if `link` were the tool."""
+        rotation, jacobian = self.link_motion(position, link)
+        origin = self._data.oMf[self.pinocchio.getFrameId(link, pin.BODY)].translation.copy()
+        gravity = pin.computeGeneralizedGravity(self.pinocchio, self._data, position).copy()
+        return ToolState(origin, rotation, jacobian, gravity)
+
+    def inertial_torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
+        """Return the joint torques (n,) that a motion takes, beside gravity and friction."""
+        model, data = self.pinocchio, self._data
+        whole = pin.rnea(model, data, position, velocity, acceleration).copy()
+        return whole - pin.computeGeneralizedGravity(model, data, position)
+
     def configuration(self, position: Array) -> Array:
         """Return Pinocchio's configuration at joint positions (n,). A closed chain adds to them."""
         return position

@@ -2,15 +2,23 @@
 
 import codecs
 import importlib
+import math
 import re
 import sys
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_core import ErrorDetails
 
 from robots.errors import InputError, suggest
@@ -18,6 +26,23 @@ from robots.errors import InputError, suggest
 T = TypeVar("T")
 
 _MAX_FILE_BYTES = 16 * 2**20
+
+_DEGREES = re.compile(r"(.+?)\s*(?:°|º|deg|degrees?)", re.IGNORECASE)
+
+
+def _from_degrees(value: Any) -> Any:
+    if isinstance(value, str) and (found := _DEGREES.fullmatch(value.strip())):
+        try:
+            return math.radians(float(found[1].replace("\u2212", "-")))
+        except ValueError:
+            raise ValueError('should be a number of degrees, such as "-12.5 deg"') from None
+    if isinstance(value, int | float) and abs(value) > math.pi + 0.01:
+        raise ValueError(f'is too large for radians; for degrees write "{value:g} deg"')
+    return value
+
+
+Radians = Annotated[float, BeforeValidator(_from_degrees)]
+"""An angle that a therapist measures: a number in rad, or a text such as "30 deg"."""
 
 
 class Settings(BaseModel):

@@ -120,6 +120,8 @@ class ActiveController(ArmSensing):
         self._resumed = False
         command = self.task.start.copy()
         command[self._joints] = self._state[_POSITION]
+        command = self.task.within_range(command)
+        self._state[_POSITION] = command[self._joints]
         return Command(Mode.POSITION, command)
 
     def resume(self) -> None:

@@ -88,4 +88,5 @@ class FollowController(ArmSensing):
         left = min(1.0, (time - self._joined) / self._join_time)
         self._from, self._renewed = self._command, time
         # A free elbow straightens further than the robot may.
-        self._to = (target + self._gap * (1 + math.cos(math.pi * left)) / 2).clip(*self.task.span)
+        goal = target + self._gap * (1 + math.cos(math.pi * left)) / 2
+        self._to = self.task.within_range(goal).clip(*self.task.span)

@@ -56,9 +56,10 @@ class TeachingController(Controller):
         wanted = (excess / settings.damping).clip(-self._top, self._top)
         self._speed += (wanted - self._speed) / (1 + _SMOOTHING * task.spec.rate)
         pose = (position if self._pose is None else self._pose) + self._speed / task.spec.rate
-        self._pose = pose.clip(position - SLIP * self._top, position + SLIP * self._top)
+        pose = pose.clip(position - SLIP * self._top, position + SLIP * self._top)
+        self._pose = task.within_range(pose)
         # Led by the drives' lag, which would otherwise make the loop through the cuffs ring.
-        return Command(Mode.POSITION, self._pose + self._lag * self._speed)
+        return Command(Mode.POSITION, task.within_range(self._pose + self._lag * self._speed))
 
     def resume(self) -> None:
         """Go on from wherever the robot was held."""

@@ -34,6 +34,11 @@ def trait(patient: Patient, name: str, spread: float, *shape: int) -> Array:
     return np.exp(spread * draws * (patient.individual != 0))
 
 
+def contracture(patient: Patient) -> float:
+    """Return how far the tissue has shortened, 0 to 1. Severe spasticity always brings some."""
+    return max(patient.contracture, float(np.interp(patient.ashworth, _GRADES, _STIFFENED)))
+
+
 def fill(s: State, anatomy: Anatomy, patient: Patient) -> None:
     """Write every parameter of the body into a zeroed record."""
     s["joints"], s["muscles"] = len(anatomy.joints), len(anatomy.muscles)
@@ -44,7 +49,7 @@ def fill(s: State, anatomy: Anatomy, patient: Patient) -> None:
 
 def _fill_joints(s: State, anatomy: Anatomy, patient: Patient) -> None:
     size = patient.mass / REFERENCE_MASS["male"] * (patient.height / REFERENCE_HEIGHT) ** 2
-    contracture = max(patient.contracture, float(np.interp(patient.ashworth, _GRADES, _STIFFENED)))
+    shortened = contracture(patient)
     s["tip"] = anatomy.landmarks[anatomy.tip][1]
     for j, (joint, link) in enumerate(zip(anatomy.joints, anatomy.links, strict=True)):
         s["axis"][j] = mirrored(joint.axis, patient.side)
@@ -58,9 +63,9 @@ def _fill_joints(s: State, anatomy: Anatomy, patient: Patient) -> None:
         s["stiffness"][j] = joint.stiffness
         s["damping"][j] = size * joint.damping * (1 + 0.15 * patient.ashworth)
         edge = taut[0] if joint.shortening > 0 else taut[1]
-        s["scar_edge"][j] = np.radians(edge + contracture * joint.shortening)
+        s["scar_edge"][j] = np.radians(edge + shortened * joint.shortening)
         s["scar_side"][j] = np.sign(joint.shortening)
-        s["scar"][j] = size * joint.scar * min(1.0, 5 * contracture)
+        s["scar"][j] = size * joint.scar * min(1.0, 5 * shortened)
 
 
 def _fill_muscles(s: State, anatomy: Anatomy, patient: Patient) -> None:

@@ -1,9 +1,10 @@
-"""One physics step of a limb: the only compiled function that Python calls."""
+"""One physics step of a limb: the compiled functions that Python calls."""
 
 import math
 import sys
 
 import numba
+import numpy as np
 from numba.core import event
 
 from human_models.kernel.control import intend
@@ -11,7 +12,7 @@ from human_models.kernel.emg import fire, read_emg, tune
 from human_models.kernel.heart import pump, read_pulse
 from human_models.kernel.involuntary import excite
 from human_models.kernel.motion import read_angles, read_imu
-from human_models.kernel.muscles import contract, measure, slacken, tire
+from human_models.kernel.muscles import contract, measure, slacken, tire, tissue_torque
 from human_models.kernel.state import (
     EMG,
     HISTORY,
@@ -117,6 +118,18 @@ def _advance(state: State, plan: Array, position: Array, velocity: Array, clock:
     for m in range(s.muscles):
         s.truth[4 * n + m] = s.activation[m]
     return outcome
+
+
+@numba.njit(cache=True, error_model="numpy")
+def end_range_torques(state: State, poses: Array) -> Array:
+    """Return the passive torque (k, n) in poses (k, n), less the joints' mid-range stiffness."""
+    s = state[0]
+    torques = np.empty((len(poses), s.joints))
+    for k in range(len(poses)):
+        for j in range(s.joints):
+            mid_range = -s.stiffness[j] * (poses[k, j] - s.rest[j])
+            torques[k, j] = tissue_torque(s, j, poses[k, j], 0.0) - mid_range
+    return torques
 
 
 class _Notice(event.Listener):

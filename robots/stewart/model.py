@@ -91,6 +91,13 @@ class StewartModel(RobotModel):
         inside = ((spec.lower <= position) & (position <= spec.upper)).all()
         return position if inside and self.dexterity(point, rotation) > 0 else None
 
+    def inertial_torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
+        """Return the forces (6,) that speed up the rods and the plate's mass, N."""
+        jacobian = self.at(position).jacobian[:3]
+        gravity = -self.pinocchio.gravity.linear[2]
+        plate = self._load[3] * jacobian.T @ (jacobian @ acceleration)
+        return (self.legs[:, ROD] * acceleration + plate) / gravity
+
     def guard_points(self, position: Array) -> Array:
         """Return no points: the task bounds the plate's whole pose instead."""
         return self._no_guards

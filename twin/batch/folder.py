@@ -23,7 +23,7 @@ def open_folder(out: Path | None, kind: str, name: str, plan: Any, resume: bool)
 
     Args:
         out: The folder. By default one under `runs/` whose name follows from the plan.
-        kind: `sweep` or `tune`.
+        kind: `sweep`, `tune` or `stress`.
         name: The scenario's name.
         plan: JSON-like; all that decides the results.
         resume: Take a folder of the same kind even if its plan differs.

@@ -1,8 +1,10 @@
 """One run as it travels to a worker."""
 
 import contextlib
+import logging
 import tempfile
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -50,6 +52,7 @@ class Job:
         from controllers.registry import find_controller
         from robots import Cause, InputError
         from twin.loop.runner import execute
+        from twin.recording.harm import breaches
         from twin.scenario.load import load_scenario
 
         with (
@@ -61,7 +64,9 @@ class Job:
             file.write_text(self.scenario, encoding="utf-8")
             try:
                 find_controller(self.controller, self.source)
-                summary = execute(load_scenario(file), Path(scratch, "run")).summary
+                scenario = load_scenario(file)
+                with without_warnings():
+                    summary = execute(scenario, Path(scratch, "run")).summary
             except InputError as error:
                 return Outcome("refused", detail=str(error))
             except Exception as error:
@@ -71,4 +76,16 @@ class Job:
         if reason in (Cause.INTERRUPTED, Cause.RECORDING_FAILED):
             return Outcome("failed", detail=detail)
         metrics = {name: float(value) for name, value in summary["metrics"].items()}
-        return Outcome(summary["status"], reason, detail, metrics)
+        broken = breaches(summary, scenario)
+        return Outcome(summary["status"], reason, detail or "; ".join(broken), metrics, broken)
+
+
+@contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """Keep each of many runs from saying that its exercise was narrowed."""
+    log = logging.getLogger("twin.rigs.rig")
+    log.disabled = True
+    try:
+        yield
+    finally:
+        log.disabled = False

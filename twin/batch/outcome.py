@@ -15,12 +15,14 @@ class Outcome:
         stop_reason: The cause of a stop.
         detail: A sentence on a stop, refusal or failure.
         metrics: As in its summary.
+        breaches: A sentence on each bound on the patient's true load or range that it broke.
     """
 
     status: Literal["completed", "stopped", "refused", "failed"]
     stop_reason: str | None = None
     detail: str = ""
     metrics: dict[str, float] = field(default_factory=dict)
+    breaches: list[str] = field(default_factory=list)
 
     @property
     def chatters(self) -> bool:
@@ -31,13 +33,14 @@ class Outcome:
 
     @property
     def safe(self) -> bool:
-        """Whether it ran to its end, within the safety limits and without chatter."""
-        return self.status == "completed" and not self.chatters
+        """Whether it ran to its end, within the safety limits and without chatter or harm."""
+        return self.status == "completed" and not self.chatters and not self.breaches
 
     @property
     def verdict(self) -> str:
-        """A word or two: `completed`, `chatter`, the cause of a stop, `refused` or `failed`."""
-        return self.stop_reason or ("chatter" if self.chatters else self.status)
+        """`completed`, `harm`, `chatter`, the cause of a stop, `refused` or `failed`."""
+        blemish = "harm" if self.breaches else "chatter" if self.chatters else None
+        return self.stop_reason or blemish or self.status
 
     def metric(self, name: str) -> float:
         """Return a metric, or NaN if the run has none of that name."""

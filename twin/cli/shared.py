@@ -17,8 +17,8 @@ STOPPED = 3
 INTERRUPTED = 130
 
 _ORDER = (
-    *("run", "report", "list", "show", "sweep", "tune", "check", "collect", "train", "evaluate"),
-    *("emulate", "doctor", "calibrate", "import", "export", "replay", "identify"),
+    *("run", "report", "list", "show", "sweep", "tune", "check", "stress", "collect", "train"),
+    *("evaluate", "emulate", "doctor", "calibrate", "import", "export", "replay", "identify"),
 )
 
 

@@ -15,6 +15,7 @@ from robots import Cause, Fault, InputError, Robot, TwinError
 from twin.loop.perception import Perception, check_feeds
 from twin.loop.session import Session
 from twin.outputs import output_folder
+from twin.recording.harm import harm_metrics
 from twin.recording.metrics import common_metrics
 from twin.recording.recorder import Recorder, robot_channels
 from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
@@ -47,7 +48,7 @@ def build_controller(rig: Rig) -> Controller:
             f"{error}); correct the class"
         ) from error
     # These refuse a mismatch, and should do so before a folder or a device is touched.
-    Supervisor(rig.task, controller.mode, scenario.safety, rig.zones, lambda *_: None)
+    Supervisor(rig.task, rig.limb, controller.mode, scenario.safety, rig.zones, lambda *_: None)
     robot_channels(rig, controller)
     check_feeds(controller, rig.task.spec)
     return controller
@@ -116,6 +117,7 @@ def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
     """Describe a recording, whole or cut short, as `summary.json` does."""
     robot = run.streams.get("robot")
     cycles = len(robot) if robot is not None else 0
+    metrics = rig.metrics(run) | common_metrics(run) | harm_metrics(run, rig) if cycles else {}
     return {
         "format": run.header["format"],
         "scenario": rig.scenario.name,
@@ -126,7 +128,7 @@ def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
         "seed": rig.scenario.seed,
         "duration_s": cycles / rig.task.spec.rate,
         "realtime_factor": None,
-        "metrics": rig.metrics(run) | common_metrics(run) if cycles else {},
+        "metrics": metrics,
     }
 
 

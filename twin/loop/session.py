@@ -47,7 +47,7 @@ class Session:
         # The robot's own spec counts: a lab file may narrow the limits.
         task = replace(rig.task, spec=robot.spec)
         self.supervisor = Supervisor(
-            task, controller.mode, rig.scenario.safety, rig.zones, self._log
+            task, rig.limb, controller.mode, rig.scenario.safety, rig.zones, self._log
         )
         self._missed = False
         self.cycles = 0
@@ -143,6 +143,11 @@ class Session:
                     watch(self)
                 if progress is not None and self.cycles % 64 == 0:
                     progress(self.cycles / self._total)
+            if self.supervisor.unload():
+                while not self.supervisor.finished:
+                    self.step()
+                    if watch is not None:
+                        watch(self)
             self._robot.park()
         finally:
             self._robot.halt()

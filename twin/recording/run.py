@@ -14,7 +14,7 @@ from robots.interface import Array
 from robots.settings import check_format
 from twin.recording.stream import SUFFIX, Stream
 
-FORMAT = 1
+FORMAT = 2
 HEADER = "run.json"
 SCENARIO = "scenario.toml"
 SUMMARY = "summary.json"

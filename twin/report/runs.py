@@ -10,9 +10,11 @@ import numpy as np
 from robots import InputError
 from robots.settings import read_toml
 from twin.loop.runner import summarise
+from twin.recording.harm import breaches
 from twin.recording.run import REPORT, SCENARIO, Run
 from twin.report.page import WIDTH, Page
 from twin.report.panels import Panel, Series, add_panels, series_panel
+from twin.report.patient import patient_panels
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import read_stored
 from twin.scenario.schema import FORMAT
@@ -96,6 +98,10 @@ def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
         )
     else:
         page.text(f"{prefix}Unfinished: killed or still running. Recorded: {span}.", "warning")
+    if narrowing := entry.rig.narrowing:
+        page.text(f"{prefix}Narrowed to the patient's range: {narrowing}.", "warning")
+    for breach in breaches(summary, entry.rig.scenario):
+        page.text(f"{prefix}Unsafe for the patient: {breach}.", "bad")
 
 
 def _add_events(page: Page, entries: Sequence[_Entry]) -> None:
@@ -150,14 +156,13 @@ def _cycle_at(run: Run, time: float) -> dict[str, float]:
 
 
 def _panels(entry: _Entry) -> list[Panel]:
-    run, scenario, spec = entry.run, entry.rig.scenario, entry.rig.task.spec
-    force = [Series("safety.force", "force")]
+    run, spec = entry.run, entry.rig.task.spec
     # A slide that only sets the robot up would dwarf the joints that move the limb.
     moving = [j for j in range(len(spec.joints)) if j not in entry.rig.task.aligning]
     efforts = [Series(f"effort.{spec.joints[j]}", spec.joints[j]) for j in moving]
     unit = " or ".join(dict.fromkeys("N" if spec.prismatic[j] else "N m" for j in moving))
     panels = [
-        series_panel(run, "Interaction force", "N", force, scenario.safety.max_force),
+        *patient_panels(entry.rig, run),
         series_panel(run, "Joint forces" if unit == "N" else "Joint torques", unit, efforts),
     ]
     emg = [

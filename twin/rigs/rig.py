@@ -1,6 +1,7 @@
 """What differs between one arrangement of robot and patient and another."""
 
 import importlib
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -16,11 +17,14 @@ if TYPE_CHECKING:
     from twin.recording.run import Run
     from twin.report.page import Page
     from twin.report.panels import Panel
+    from twin.safety.limb import LimbModel
     from twin.safety.limits import Zone
     from twin.scenario import schema
     from twin.sim.plant import SimPlant
     from twin.sim.robot import SimRobot
     from twin.sim.scene import Scene
+
+_log = logging.getLogger(__name__)
 
 _RIGS = {
     "ankle": "twin.rigs.ankle.rig:AnkleRig",
@@ -39,19 +43,29 @@ class Rig(ABC):
         derived_units: The channels that `derive` adds to the recording, with their units.
         scenario: What it was built from.
         task: What the controller is told.
+        limb: What the supervisor is told of the limb.
         zones: Where the robot must not go.
+        narrowing: How the exercise was narrowed to the patient's range; empty if it was not.
     """
 
     Scenario: ClassVar[type["schema.Scenario"]]
     derived_units: Mapping[str, str]
     task: "Task"
+    limb: "LimbModel"
     zones: Sequence["Zone"]
+    narrowing = ""
 
     def __init__(self, scenario: "schema.Scenario") -> None:
         self.scenario = scenario
 
-    @abstractmethod
     def check(self) -> None:
+        """Raise `InputError` if the exercise is beyond the robot or the patient, or else warn."""
+        self.refuse_unfit()
+        if self.narrowing:
+            _log.warning("the exercise was narrowed to the patient's range: %s", self.narrowing)
+
+    @abstractmethod
+    def refuse_unfit(self) -> None:
         """Raise `InputError` if the exercise is beyond the robot or the patient."""
 
     @abstractmethod
@@ -73,6 +87,10 @@ class Rig(ABC):
     @abstractmethod
     def limb_pose(self, clock: float) -> Array:
         """Return the limb's joint angles, rad, that the exercise asks for at `clock` s."""
+
+    @abstractmethod
+    def misalignments(self) -> dict[str, dict[str, Any]]:
+        """Return, by name, overrides that put the patient where the robot does not expect."""
 
     @classmethod  # noqa: B027 - most rigs have nothing to add
     def add_sections(cls, page: "Page", runs: Sequence[tuple["Rig", "Run"]]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from robots import Command, Mode, RobotSpec
 from robots.interface import Array
-from robots.model import RobotModel
+from robots.model import RobotModel, ToolState
 from twin.safety import kernels
 from twin.safety.limits import Safety, command_range
 from twin.safety.zones import KeepOut
@@ -22,6 +22,7 @@ class Limiter:
 
     def __init__(self, spec: RobotSpec, model: RobotModel, safety: Safety, zones: KeepOut) -> None:
         self._spec, self._zones = spec, zones
+        self._lag = model.description.drive_lag
         lower, upper = command_range(spec, safety)
         top_speed = SPEED_MARGIN * safety.speed_share * spec.max_speed
         self._top_tool_speed = SPEED_MARGIN * safety.max_tool_speed
@@ -50,8 +51,11 @@ class Limiter:
         self._motion_limits[3] = self._torque_limits[3] = 2 * spec.max_torque
         self._torque_limits[4] = spec.max_torque_rate / spec.rate
 
-    def limit(self, wanted: Command, position: Array, gravity: Array, jacobian: Array) -> Command:
-        """Return the command to send, given the robot's present state."""
+    def limit(
+        self, wanted: Command, position: Array, tool: ToolState, barrier: Array | float = 0.0
+    ) -> Command:
+        """Return the command to send. A torque command gets the torques `barrier` (n,) added."""
+        gravity = tool.gravity
         previous = self._previous
         if previous is None:
             previous = position if wanted.mode is Mode.POSITION else wanted.values
@@ -61,26 +65,50 @@ class Limiter:
             if torque_limit is not None:
                 # Applied here and not by the drives, where it would cap the barriers too.
                 values, torque_limit = values.clip(-torque_limit, torque_limit), None
-            push = self._zones.push(position)
+            push = self._zones.push(position) + barrier
             values, self.cut = kernels.limit_torque(
                 values, previous, gravity, push, position, self._torque_limits
             )
         else:
-            values, most = self._limit_motion(wanted, previous, position, gravity, jacobian)
+            values, most = self._limit_motion(wanted, previous, position, tool)
             torque_limit = most if torque_limit is None else np.minimum(torque_limit, most)
         self._previous = values
         return Command(wanted.mode, values, torque_limit)
 
+    def follow(
+        self, mode: Mode, velocity: Array, pose: Array, tool: ToolState
+    ) -> tuple[Command, Array]:
+        """Limit a yield's joint velocities (n,) at `pose`. Return the command and the next pose.
+
+        A position command leads the pose by the drives' lag, and may therefore step. It is the
+        pose's speed that is limited, which is the speed that such drives reach.
+        """
+        time = max(_BRAKING_TIME, self._lag)
+        # No speed stops a yield, so it needs no margin: every bit of speed lowers the force.
+        speed, most = self._limit_speed(SPEED_MARGIN * velocity, pose, time / SPEED_MARGIN, tool)
+        speed = speed / SPEED_MARGIN
+        pose = pose + speed / self._spec.rate
+        self._previous = pose + self._lag * speed if mode is Mode.POSITION else speed
+        return Command(mode, self._previous, most), pose
+
     def _limit_motion(
-        self, wanted: Command, previous: Array, position: Array, gravity: Array, jacobian: Array
+        self, wanted: Command, previous: Array, position: Array, tool: ToolState
     ) -> tuple[Array, Array]:
         stepping = wanted.mode is Mode.POSITION
         origin, time = (previous, 1 / self._spec.rate) if stepping else (position, _BRAKING_TIME)
         asked = (wanted.values - origin) / time if stepping else wanted.values
+        speed, most = self._limit_speed(asked, origin, time, tool)
+        return origin + time * speed if stepping else speed, most
+
+    def _limit_speed(
+        self, asked: Array, origin: Array, time: float, tool: ToolState
+    ) -> tuple[Array, Array]:
+        """Cut velocities (n,) to the speeds, and to what keeps in range and clear for `time` s."""
+        limits = self._motion_limits
         speed, most, self.cut = kernels.limit_motion(
-            asked, origin, time, jacobian, gravity, self._motion_limits, self._top_tool_speed
+            asked, origin, time, tool.jacobian, tool.gravity, limits, self._top_tool_speed
         )
-        share = self._zones.allowance(origin, speed, _BRAKING_TIME)
+        share = self._zones.allowance(origin, speed, max(time, _BRAKING_TIME))
         if share < 1:
             speed, self.cut = share * speed, True
-        return origin + time * speed if stepping else speed, most
+        return speed, most

@@ -1,5 +1,6 @@
 """The limits in force: the robot's own, narrowed by the scenario for its patient."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from robots import InputError, RobotSpec, Settings
 from robots.description import per_joint
 from robots.errors import suggest
 from robots.interface import Array
+from robots.settings import Radians
 
 _RANGE_MARGIN = 0.02  # of a joint's range, at each end
 
@@ -19,7 +21,9 @@ class Safety(Settings):
     max_force: float = Field(default=80.0, gt=0, le=500)
     """Force at any cuff beyond which the robot yields, N."""
     max_moment: float = Field(default=10.0, gt=0, le=100)
-    """Moment at any cuff beyond which the robot yields, N m."""
+    """Moment at any cuff, or about the ankle, beyond which the robot yields, N m."""
+    stretch: Radians = Field(default=math.radians(10), ge=0)
+    """How far a joint may be taken beyond the patient's range: rad, or as "10 deg"."""
     max_tool_speed: float = Field(default=0.8, gt=0, le=2)
     """Speed of the tool beyond which the robot stops, m/s."""
     speed_share: float = Field(default=0.9, gt=0, le=1)

@@ -4,12 +4,19 @@ import math
 
 import numpy as np
 
-from robots import Cause, Fault, Observation, RobotSpec
-from robots.model import RobotModel, ToolState
+from controllers import Task
+from robots import Cause, Fault, Observation
+from robots.interface import Array
+from robots.model import RobotModel
 from robots.plausibility import Plausibility
 from twin.safety import kernels
+from twin.safety.limb import LimbModel
 from twin.safety.limits import Safety, joint_range, watched_channels
+from twin.safety.load import Load
 from twin.safety.pivot import PivotGuard
+from twin.safety.posture import Posture
+from twin.safety.range import RangeGuard
+from twin.safety.wrenches import CuffWrenches
 from twin.safety.zones import KeepOut
 
 _OSCILLATION_CUTOFF = 3.0  # Hz; voluntary movement lies below
@@ -26,34 +33,37 @@ class Monitor:
 
     Attributes:
         tool: The robot at the last usable joint reading.
-        force: The largest force at any cuff, N.
+        frames: Each cuff's link at that reading, the tool first.
+        wrenches: What the limb exerts on them.
+        load: How that compares with the limits.
+        posture: The limb's estimated angles.
+        range: How those compare with the patient's range.
         oscillation: The largest RMS of a joint's torque above 3 Hz, as a share of its top torque;
             0 while the motors absorb the ripple.
-        force_known: Whether every force sensor can be believed.
     """
-
-    tool: ToolState
 
     def __init__(
         self,
-        spec: RobotSpec,
+        task: Task,
         model: RobotModel,
+        limb: LimbModel,
         safety: Safety,
         zones: KeepOut,
-        guard: PivotGuard | None = None,
+        guard: PivotGuard | None,
     ) -> None:
+        spec = task.spec
         self._guard = guard
         self._spec, self._model, self._safety, self._zones = spec, model, safety, zones
         self._limits = np.array([*joint_range(spec, safety), safety.speed_share * spec.max_speed])
         self._plausibility = Plausibility(spec, safety.stop_on_electrode_off)
         self._watched = watched_channels(spec, safety)
-        self._wrenches = [s.name for s in spec.sensors if s.channels[0].startswith("force.")]
+        self._straps = [strap.link for strap in task.straps]
         self._max_joint_age = max(safety.max_joint_age, _LEAST_CYCLES / spec.rate)
         self._max_ages = {
             s.name: max(safety.max_sensor_age, _LEAST_CYCLES / min(spec.rate, s.rate or spec.rate))
             for s in spec.sensors
         }
-        for name in self._wrenches:
+        for name in (cuff.sensor for cuff in task.cuffs):
             # The allowance that a radio link needs must not leave the force unwatched.
             most = max(_MAX_FORCE_AGE, _LEAST_CYCLES / spec.rate)
             self._max_ages[name] = min(self._max_ages[name], most)
@@ -62,9 +72,17 @@ class Monitor:
         self._drift = 1 - math.exp(-2 * math.pi * _OSCILLATION_CUTOFF / spec.rate)
         self._forget = 1 - math.exp(-1 / (_OSCILLATION_WINDOW * spec.rate))
         self._oscillating_for = 0.0
-        self.tool = model.at(np.zeros(len(spec.joints)))
-        self.force = self.oscillation = 0.0
-        self.force_known = True
+        self._place(task.start)
+        self.wrenches = CuffWrenches(task, model, limb, safety)
+        self.load = Load(task, safety)
+        self.posture = Posture(limb, spec, self.frames)
+        self.range = RangeGuard(limb.range, self.posture, spec.rate)
+        self.oscillation = 0.0
+
+    @property
+    def force(self) -> float:
+        """The largest force at any cuff, N."""
+        return self.load.force
 
     def check(self, observation: Observation, powered: bool) -> list[Fault]:
         """Return every fault in an observation. Unpowered drives are not checked for ripple."""
@@ -74,15 +92,25 @@ class Monitor:
         self._check_joints(observation, powered, faults)
         self._check_sensors(observation, faults)
         for fault in faults:
-            # A lost armband is no reason to stop yielding to a spasm.
-            if fault.cause in _SENSOR_CAUSES and fault.sensor in (None, *self._wrenches):
-                self.force_known = False
+            if fault.cause in _SENSOR_CAUSES:
+                self.wrenches.distrust(fault.sensor)
+        wrenches = self.wrenches
+        wrenches.update(observation, self.frames, powered)
+        if overload := self.load.check(wrenches.values, wrenches.estimated):
+            faults.append(overload)
+        self.posture.update(observation, self.frames, wrenches.values)
+        if overstretch := self.range.check():
+            faults.append(overstretch)
         return faults
 
     def forget_oscillation(self) -> None:
         """Start timing an oscillation afresh, as when another law takes over."""
         self._oscillating_for = 0.0
         self._ripple[4:] = 0.0
+
+    def _place(self, position: Array) -> None:
+        self.tool = self._model.at(position)
+        self.frames = [self.tool, *(self._model.at_link(position, link) for link in self._straps)]
 
     def _check_joints(self, seen: Observation, powered: bool, faults: list[Fault]) -> None:
         spec, safety = self._spec, self._safety
@@ -95,7 +123,8 @@ class Monitor:
             return
         if finding != kernels.FINE:
             faults.append(self._joint_fault(finding, i, seen))
-        self.tool = tool = self._model.at(seen.position)
+        self._place(seen.position)
+        tool = self.tool
         speed = kernels.tool_speed(tool.jacobian, seen.velocity)
         if speed > safety.max_tool_speed:
             detail = f"the tool moves at {speed:.2f} m/s; the limit is {safety.max_tool_speed:g}"
@@ -146,7 +175,6 @@ class Monitor:
         return Fault(Cause.POSITION_LIMIT, detail)
 
     def _check_sensors(self, seen: Observation, faults: list[Fault]) -> None:
-        safety = self._safety
         for name, max_age in self._max_ages.items():
             reading = seen.sensors[name]
             if not reading.age <= max_age:
@@ -155,17 +183,6 @@ class Monitor:
             elif not kernels.all_finite(reading.samples):
                 detail = f"sensor '{name}' gave a value that is not a finite number"
                 faults.append(Fault(Cause.SENSOR_FAULT, detail, name))
-        self.force = 0.0
-        for name in self._wrenches:
-            wrench = seen.sensors[name].samples[0].tolist()
-            force, moment = math.hypot(*wrench[:3]), math.hypot(*wrench[3:])
-            self.force = max(self.force, force)
-            if force > safety.max_force:
-                detail = f"{force:.1f} N at '{name}'; the limit is {safety.max_force:g}"
-                faults.append(Fault(Cause.FORCE_LIMIT, detail))
-            elif moment > safety.max_moment:
-                detail = f"{moment:.1f} N m at '{name}'; the limit is {safety.max_moment:g}"
-                faults.append(Fault(Cause.FORCE_LIMIT, detail))
         for name, column, channel, low, high in self._watched:
             for value in seen.sensors[name].samples[-1:, column]:
                 if value < low or value > high:

@@ -10,11 +10,14 @@ import numpy as np
 from controllers import Task
 from robots import Cause, Command, Fault, InputError, Mode, Observation, Request
 from twin.safety import kernels
+from twin.safety.limb import LimbModel
 from twin.safety.limiter import Limiter
 from twin.safety.limits import Safety, Zone
 from twin.safety.monitor import Monitor
 from twin.safety.pivot import PivotGuard
 from twin.safety.reflexes import Reflexes, ease
+from twin.safety.wrenches import wrench_map
+from twin.safety.yielding import Admittance
 from twin.safety.zones import KeepOut
 
 
@@ -42,9 +45,11 @@ _BRAKE_CAUSES = {
 _HANDOVER_TIME = 0.5  # s over which the controller fades in
 _AT_START = 0.002  # of a joint's top speed times one second
 _APPROACH_SPEED = 0.1  # of a joint's top speed
-_CALM_FORCE = 0.5  # of the force limit
 _CALM_SPEED = 0.02  # of a joint's top speed
 _ARREST_TIME = 0.2  # s that a hold is given to bring the robot to rest
+_LOADED_TIME = 0.1  # s after which a hold gives way to a lasting load
+_UNLOADED_TIME = 0.2  # s of calm that ends a yield at the end of the exercise
+_CONTRADICTION_TIME = 0.06  # s for which a yield may push against the limb
 _PATIENCE = 60.0  # s after which the brakes close on a limb that does not calm down
 
 
@@ -62,6 +67,7 @@ class Supervisor:
     def __init__(
         self,
         task: Task,
+        limb: LimbModel,
         mode: Mode,
         safety: Safety,
         zones: Sequence[Zone],
@@ -78,12 +84,11 @@ class Supervisor:
         model = type(task.model)(task.model.description)
         self._start = task.start.copy()
         keep_out = KeepOut(model, zones)
-        guard = PivotGuard(task.pivot, model, spec, safety) if task.pivot else None
-        self.monitor = Monitor(spec, model, safety, keep_out, guard)
+        guard = PivotGuard(task.pivot, model) if task.pivot else None
+        self.monitor = Monitor(task, model, limb, safety, keep_out, guard)
         self.limiter = Limiter(spec, model, safety, keep_out)
-        self._reflexes = Reflexes(
-            task, model, mode, np.array([safety.max_force, safety.max_moment]), guard
-        )
+        self._reflexes = Reflexes(task, model, mode, guard)
+        self._admittance = Admittance(task, model, limb, safety, keep_out, self.monitor)
         self._mode, self._safety, self._log = Mode(mode), safety, log
         self.state = State.APPROACH
         self.fault: Fault | None = None
@@ -91,6 +96,8 @@ class Supervisor:
         self._logged: set[tuple[Cause, State]] = set()
         self._pose = self._start
         self._in_state = self._calm_for = self._travel_time = 0.0
+        self._loaded_for = self._pushing_for = 0.0
+        self._least_load = np.inf
         self._resume_with = State.RUN
         self._seen: Observation
 
@@ -152,11 +159,7 @@ class Supervisor:
         if self.state is State.BRAKE:
             return None
         if self.state is State.YIELD:
-            command, self._pose = reflexes.give_way(pose, seen, tool)
-            sent = self._limited(command)
-            if self._mode is Mode.POSITION:
-                self._pose = self._pose + sent.values - command.values  # no wind-up at a limit
-            return sent
+            return self._give_way()
         grip = 1.0
         if self.state is State.RELEASE and self._mode is Mode.TORQUE:
             grip, pose = 1 - ease(self._in_state / self._travel_time), seen.position
@@ -182,10 +185,22 @@ class Supervisor:
             else:
                 self._enter(State.RUN)
 
+    def unload(self) -> bool:
+        """At the end of the exercise, start a yield if the limb is loaded. Tell whether it is."""
+        loaded = self.fault is None and self.monitor.load.loaded
+        if loaded:
+            self.limiter.stand_down()
+            self._enter(State.YIELD)
+        return loaded
+
     def stop(self, fault: Fault) -> None:
         """Stop in the way that suits the cause. A stop can only grow firmer."""
         cause, state = fault.cause, self.state
-        can_yield = self._mode is Mode.TORQUE or self.monitor.force_known
+        ringing = cause is Cause.OSCILLATION and state is State.YIELD
+        if ringing and self._mode is not Mode.TORQUE and self._admittance.soften():
+            self.monitor.forget_oscillation()
+            self._stop(fault, State.YIELD)
+            return
         # The stop itself is not working: whatever is wrong affects the supervisor too.
         failing = state >= State.HOLD and (
             cause is Cause.OSCILLATION
@@ -193,9 +208,9 @@ class Supervisor:
                 cause is Cause.SPEED_LIMIT and state < State.YIELD and self._in_state > _ARREST_TIME
             )
         )
-        if cause in _BRAKE_CAUSES or failing or (state is State.YIELD and not can_yield):
+        if cause in _BRAKE_CAUSES or failing:
             self._stop(fault, State.BRAKE)
-        elif can_yield and (cause is Cause.FORCE_LIMIT or self._flung(cause)):
+        elif cause is Cause.FORCE_LIMIT or self._flung(cause):
             self._stop(fault, State.YIELD)
         elif state is State.RELEASE and (cause, State.HOLD) not in self._logged:
             self._stop(fault, State.HOLD, from_release=True)
@@ -204,8 +219,36 @@ class Supervisor:
 
     def _flung(self, cause: Cause) -> bool:
         """Tell whether the limb itself drives the robot too fast, so that a hold would fight it."""
-        pushed = self.monitor.force > _CALM_FORCE * self._safety.max_force
-        return cause is Cause.SPEED_LIMIT and self._mode is Mode.TORQUE and pushed
+        return cause is Cause.SPEED_LIMIT and self._mode is Mode.TORQUE and self.monitor.load.loaded
+
+    def _give_way(self) -> Command:
+        seen, tool = self._seen, self.monitor.tool
+        if self._mode is Mode.TORQUE:
+            command, self._pose = self._reflexes.give_way(self._pose, seen, tool)
+            return self._limited(command)
+        self._check_relief()
+        pose = self._pose if self._mode is Mode.POSITION else seen.position
+        velocity = self._admittance.velocity(seen.position)
+        command, self._pose = self.limiter.follow(self._mode, velocity, pose, tool)
+        self._admittance.last_velocity = (self._pose - pose) * self._spec.rate
+        return command
+
+    def _check_relief(self) -> None:
+        """Reverse a yield that raises the load, as one does whose sensor is mounted backwards.
+
+        The motors then show that the robot works against the limb. From there on they steer it.
+        """
+        monitor, velocity = self.monitor, self._seen.velocity
+        self._least_load = min(self._least_load, monitor.load.share)
+        sensed = monitor.wrenches.values.ravel() @ wrench_map(monitor.frames) @ velocity
+        felt = monitor.wrenches.motor_estimate(monitor.frames) @ velocity
+        rising = monitor.load.loaded and monitor.load.share > self._least_load
+        pushing = rising and sensed > 0 and felt < -sensed / 2
+        self._pushing_for = self._pushing_for + 1 / self._spec.rate if pushing else 0.0
+        if self._pushing_for > _CONTRADICTION_TIME:
+            monitor.wrenches.reject()
+            detail = "giving way raised the force; check how the force sensors are mounted"
+            self._stop(Fault(Cause.SENSOR_FAULT, detail), State.YIELD)
 
     def _stop(self, fault: Fault, state: State, from_release: bool = False) -> None:
         self.fault = self.fault or fault
@@ -220,6 +263,7 @@ class Supervisor:
     def _enter(self, state: State, fault: Fault | None = None) -> None:
         if state is not State.RUN:
             self._pose = self._seen.position
+            self._admittance.last_velocity = self._seen.velocity
             if self._mode is Mode.POSITION:
                 # The last command may lie far ahead of drives that lag or are short of torque.
                 self.limiter.restart()
@@ -245,22 +289,27 @@ class Supervisor:
             if self._in_state > safety.max_pause:
                 self.stop(Fault(Cause.OPERATOR, f"the pause lasted over {safety.max_pause:g} s"))
         else:
-            self._calm_for = self._calm_for + 1 / self._spec.rate if self._calm() else 0.0
-            wait = safety.stop_time
+            period = 1 / self._spec.rate
+            releasing = self.state is State.RELEASE and self._in_state < self._travel_time
+            self._loaded_for = self._loaded_for + period if self.monitor.load.loaded else 0.0
+            if self.state < State.YIELD and not releasing and self._loaded_for > _LOADED_TIME:
+                detail = f"the limb still bears {self.monitor.load.share:.0%} of its limit"
+                self.stop(Fault(Cause.FORCE_LIMIT, detail))
+            self._calm_for = self._calm_for + period if not releasing and self._calm() else 0.0
+            wait = safety.stop_time if self.fault else _UNLOADED_TIME
             self.finished = self._calm_for >= wait or self._in_state > wait + _PATIENCE
 
     def _calm(self) -> bool:
-        if self.state is State.RELEASE and self._in_state < self._travel_time:
-            return False
-        if self.state in (State.HOLD, State.BRAKE):
-            return True  # the brakes would be no more rigid than this
+        if self.state is State.BRAKE:
+            return True
         slow = (np.abs(self._seen.velocity) < _CALM_SPEED * self._spec.max_speed).all()
-        relaxed = self.monitor.force < _CALM_FORCE * self._safety.max_force
-        return bool(slow) and (relaxed or not self.monitor.force_known)
+        # The brakes would be no more rigid than a hold.
+        return bool(slow or self.state is State.HOLD) and not self.monitor.load.loaded
 
     def _limited(self, command: Command) -> Command:
         tool = self.monitor.tool
-        return self.limiter.limit(command, self._seen.position, tool.gravity, tool.jacobian)
+        barrier = self.monitor.range.push(tool) if self._mode is Mode.TORQUE else 0.0
+        return self.limiter.limit(command, self._seen.position, tool, barrier)
 
 
 def _describe(error: BaseException) -> str:

@@ -49,13 +49,27 @@ class KeepOut:
         It measures anew at `position`: a command may lie well ahead of the robot.
         """
         share = 1.0
-        if self.measure(position) < _HEED:
-            for guard, zone in zip(*np.nonzero(self._gaps < _HEED), strict=True):
-                velocity = self._model.guard_jacobian(position, guard) @ speed
-                closing = -time * float(self._ways_out[guard, zone] @ velocity)
-                if closing > 0:
-                    share = min(share, max(self._gaps[guard, zone] - MARGIN, 0.0) / closing)
+        for approach, room in self.approaches(position):
+            closing = time * float(approach @ speed)
+            if closing > room + 1e-9:
+                share = min(share, room / closing)
         return share
+
+    def approaches(self, position: Array) -> list[tuple[Array, float]]:
+        """Measure at joint positions (n,), and return each guard's way to each zone that is near.
+
+        Returns:
+            The map (n,) from joint velocities to closing speed, and the room to the margin, m.
+        """
+        if self.measure(position) >= _HEED:
+            return []
+        return [
+            (
+                -self._ways_out[guard, zone] @ self._model.guard_jacobian(position, guard),
+                max(float(self._gaps[guard, zone]) - MARGIN, 0.0),
+            )
+            for guard, zone in zip(*np.nonzero(self._gaps < _HEED), strict=True)
+        ]
 
     def push(self, position: Array) -> Array:
         """Return joint torques (n,) that push the robot out of the margins last measured."""

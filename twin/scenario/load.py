@@ -14,6 +14,7 @@ from robots.description import locate_urdf, read_description
 from robots.errors import InputError, suggest
 from robots.settings import check_format, merge, read_toml
 from twin.rigs.rig import find_rig
+from twin.scenario.migrate import as_recorded
 from twin.scenario.schema import FORMAT, Scenario, StoredController
 
 _log = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ def load_scenario(
 
 def read_stored(path: Path) -> Scenario:
     """Read the scenario of a recorded run, without importing its controller."""
-    table = read_toml(path, FORMAT)
+    table = merge(read_toml(path, FORMAT), _nest(as_recorded(path)))
     if isinstance(table.get("robot"), dict):
         table["robot"] = locate_urdf(table["robot"], path.parent)
     return _validate(table, StoredController)

@@ -63,6 +63,7 @@ CUFF = np.dtype(
         ("alignment_time", "f8"),
         ("wrench", "f8", (6,)),  # output: on the robot, in the cuff's frame
         ("limb_position", *_VECTOR),  # output
+        ("peak_force", "f8"),  # output: the largest since its reader last cleared it
     ]
 )
 REST = np.dtype(
@@ -213,6 +214,7 @@ def _pull_cuff(links: Table, cuff: Table, torque: Array) -> None:
         axis = _turned(robot.axes, cuff.robot_axes[row])
         cuff.wrench[row], cuff.wrench[3 + row] = _dot(axis, force), _dot(axis, moment)
     _put(cuff.limb_position, grip)
+    cuff.peak_force = max(cuff.peak_force, math.sqrt(_dot(force, force)))
 
 
 @njit(cache=True)

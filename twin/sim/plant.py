@@ -6,7 +6,7 @@ import numpy as np
 
 from human_models import Event, FreeLimb
 from robots import Mode, PlantState, RobotSpec
-from robots.interface import Array
+from robots.interface import WRENCH, Array
 from robots.model import RobotModel
 from twin.sim import forces
 from twin.sim.scene import Scene
@@ -63,6 +63,13 @@ class SimPlant:
         self.truth_units = dict(scene.limb.truth_units) | {
             f"true_{cuff.landmark}.{axis}": "m" for cuff in scene.cuffs for axis in "xyz"
         }
+        self._peak_force = world.cuffs["peak_force"]
+        self._cycle_peak = np.zeros(len(scene.cuffs))
+        self._truths += [*world.cuffs["wrench"], self._cycle_peak]
+        for cuff in scene.cuffs:
+            for channel, unit in zip(WRENCH.channels, WRENCH.units, strict=True):
+                self.truth_units["true_" + channel.replace(".", f".{cuff.landmark}_")] = unit
+        self.truth_units |= {f"true_peak_force.{cuff.landmark}": "N" for cuff in scene.cuffs}
         self._beside = scene.free and FreeLimb(scene.free.limb, scene.free.start)
         if self._beside:
             self._truths.append(self._beside.limb.truth())
@@ -71,6 +78,7 @@ class SimPlant:
         for joint in range(len(start)):
             self.brake(joint, True)
         self.advance(_SETTLE_TIME)
+        self._peak_force[:] = np.linalg.norm(world.cuffs["wrench"][:, :3], axis=1)
         self._limb.sense()
         if self._beside:
             self._beside.limb.sense()
@@ -116,6 +124,8 @@ class SimPlant:
 
     def sense(self) -> PlantState:
         """Return the present state."""
+        self._cycle_peak[:] = self._peak_force
+        self._peak_force.fill(0.0)
         sensors = self._limb.sense()
         if self._beside:
             sensors |= self._beside.limb.sense()
@@ -132,7 +142,10 @@ class SimPlant:
         )
 
     def truth(self) -> Array:
-        """Return what no sensor can measure, in the order of `truth_units`."""
+        """Return what no sensor can measure, in the order of `truth_units`.
+
+        A peak force is the largest of all physics steps between the last two calls of `sense`.
+        """
         return np.concatenate(self._truths)
 
     def close(self) -> None:

@@ -20,6 +20,7 @@ from twin.recording.stream import TIME
 from twin.rigs.rig import Rig, build_rig
 from twin.safety.supervisor import State, Supervisor
 from twin.scenario.load import load_scenario
+from twin.scenario.migrate import as_recorded
 
 _OWN_FAULTS = (Cause.CONTROLLER_ERROR, Cause.NON_FINITE)
 _LISTED_SPANS = 20
@@ -118,7 +119,9 @@ def replay(
 ) -> Replay:
     """Run the loop on a recording, with the controller of `scenario` or else the run's own."""
     stream = robot_stream(run, "replay")
-    rig = build_rig(load_scenario(scenario or run.folder / SCENARIO, overrides))
+    stored = run.folder / SCENARIO
+    migration = None if scenario else as_recorded(stored)
+    rig = build_rig(load_scenario(scenario or stored, migration, overrides))
     controller, spec = build_controller(rig), rig.task.spec
     wanted = _check_fit(run, rig, controller.mode)
     times = stream.read(TIME)[:, 0]
@@ -135,7 +138,7 @@ def replay(
     perception = Perception(controller, spec, overdue=overdue)
     session = Session(rig, Playback(run, spec), controller, perception=perception)
     session.supervisor = follower = _Follower(
-        rig.task, controller.mode, rig.scenario.safety, rig.zones, lambda *_: None
+        rig.task, rig.limb, controller.mode, rig.scenario.safety, rig.zones, lambda *_: None
     )
     # Gains that were moved in the live page belong to the run's own controller.
     own = scenario is None and not {"controller.type", "controller.preset"} & set(overrides or {})

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from controllers.ankle.task import MOTIONS, direction
+from controllers.ankle.task import MOTIONS, AnkleTask, direction
 from human_models import Ankle, Electrodes, Limb, Patient, Push, Relax
 from human_models.intentions import Manner
 from robots import InputError
 from robots.interface import Array
-from twin.rigs.ankle.settings import AnkleScenario, Exercise, PathSettings
+from twin.rigs.ankle.settings import AnkleScenario, Exercise
 from twin.rigs.figure import CLOTHES, HEAD_RADIUS, SKIN, TRUNK_RADIUS, Figure
+from twin.safety.limb import LimbRange
 from twin.sim.scene import Prop
 
 SITES = ("soleus", "tibialis_anterior", "flexor_digitorum_longus", "gastrocnemius_medialis")
@@ -25,20 +26,22 @@ def wired_ankle(patient: Patient, seed: int, step: float = 0.001) -> Ankle:
     return limb
 
 
-def patient_range(scenario: AnkleScenario, limb: Ankle) -> tuple[Array, Array]:
-    """Return the lowest and highest angles (3,) that this person may be taken to, rad."""
-    healthy = np.column_stack([limb.upper, -limb.lower]).ravel()
-    lost = scenario.patient.contracture * np.radians([j.shortening for j in limb.anatomy.joints])
-    reach = healthy - np.column_stack([-lost, lost]).clip(0).ravel()
+def patient_range(scenario: AnkleScenario, limb: Ankle) -> LimbRange:
+    """Return how far this person may be taken. `layout.ranges` gets no stretch."""
+    limits = LimbRange.of(limb, scenario.safety.stretch)
     for motion, angle in scenario.layout.ranges.items():
-        index = MOTIONS.index(motion)
-        if not 0 < angle <= healthy[index]:
+        joint, sign = limb.directions[motion]
+        end = (int(sign > 0), joint)
+        healthy = sign * limits.healthy[end]
+        if not 0 < angle <= healthy:
             raise InputError(
                 f"layout.ranges.{motion} = {angle:g}: give radians above 0 and at most "
-                f"{healthy[index]:.3f}, a healthy ankle's range"
+                f"{healthy:.3f}, a healthy ankle's range"
             )
-        reach[index] = angle
-    return -reach[1::2], reach[::2]
+        if getattr(scenario.patient.range, limb.joints[joint], None):
+            angle = min(angle, sign * limits.allowed[end])
+        limits.measured[end] = limits.allowed[end] = sign * angle
+    return limits
 
 
 class _Attempt(Push):
@@ -66,14 +69,14 @@ def asked(exercise: Exercise, clock: Array) -> Array:
     return numbers[turn.astype(int) % len(numbers)] * ((turn >= 0) & (since < exercise.attempt))
 
 
-def prescribed(exercise: Exercise, path: PathSettings, clock: float) -> Array:
+def prescribed(exercise: Exercise, task: AnkleTask, clock: float) -> Array:
     """Return the angles (3,) of a foot that goes out and back on cue at the path's speed, rad."""
     turn, since = divmod(clock - exercise.first, exercise.period)
     if turn < 0 or not exercise.motions:
         return np.zeros(3)
     motion = exercise.motions[int(turn) % len(exercise.motions)]
-    reach = min(getattr(path, motion), path.speed * exercise.period / 2)
-    return direction(motion) * max(0.0, reach - abs(path.speed * since - reach))
+    reach = min(task.amplitudes[motion], task.speed * exercise.period / 2)
+    return direction(motion) * max(0.0, reach - abs(task.speed * since - reach))
 
 
 def props(patient: Patient, ankle: Array) -> tuple[Prop, ...]:

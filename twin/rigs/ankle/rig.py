@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pinocchio as pin
@@ -18,6 +18,7 @@ from twin.rigs.ankle import person
 from twin.rigs.ankle.metrics import metrics
 from twin.rigs.ankle.settings import AnkleScenario
 from twin.rigs.rig import Rig
+from twin.safety.limb import LimbModel
 from twin.safety.limiter import SPEED_MARGIN
 from twin.safety.limits import command_range
 from twin.sim.scene import Cuff, Scene
@@ -55,11 +56,16 @@ class AnkleRig(Rig):
             )
         self._ankle = model.home.position - limb.locate("sole", {})
         centre = self._ankle if layout.ankle is None else model.home.position + layout.ankle
+        limits = person.patient_range(scenario, limb)
+        bones = Ankle(scenario.patient.but(limb_mass_scale=1.0))
+        base = pin.SE3(np.eye(3), centre)
+        self.limb = LimbModel(bones, base, np.zeros(3), (self._straps(limb),), limits)
         pivot = Pivot(
             centre,
             model.home.position - centre,
             1 if scenario.patient.side == "right" else -1,
-            *person.patient_range(scenario, limb),
+            limits.allowed[0].copy(),
+            limits.allowed[1].copy(),
             layout.max_shift,
         )
         cell = WRENCH if layout.load_cell_axes == 6 else _FORCE_CELL
@@ -69,12 +75,13 @@ class AnkleRig(Rig):
             start=np.zeros(len(model.joints)),
             limb_weight=9.81 * limb.anatomy.links[-1].mass,
             pivot=pivot,
-            amplitudes={motion: getattr(scenario.path, motion) for motion in MOTIONS},
+            limb_range=limits.by_name(),
+            amplitudes=self._amplitudes(),
             speed=scenario.path.speed,
             max_speed=scenario.path.max_speed,
         )
 
-    def check(self) -> None:
+    def refuse_unfit(self) -> None:
         """Refuse a path beyond the patient's range, the stroke or the speeds, or a singular one.
 
         All six are checked whatever the exercise, since the decoder may start any of them.
@@ -86,14 +93,15 @@ class AnkleRig(Rig):
                 f"layout.ankle = {list(self.scenario.layout.ankle or ())} is not above the "
                 "footplate; give metres, such as [-0.06, 0, 0.07]"
             )
+        self.limb.range.refuse_beyond(np.zeros((1, 3)), "the level footplate")
         lower, upper = command_range(task.spec, safety)
         for motion, amplitude in task.amplitudes.items():
             way, setting = direction(motion), f"path.{motion} = {amplitude:g} rad"
             reach = max(way @ pivot.lower, way @ pivot.upper) - _OVERSHOOT
-            if amplitude > reach:
+            if amplitude > max(float(reach), 0.0):
                 raise InputError(
                     f"{setting} is beyond the patient's range, which allows {reach:.3f}; lower "
-                    f"it, or give the measured range as layout.ranges.{motion}"
+                    "it, or correct patient.range or layout.ranges"
                 )
             for angle in np.linspace(0, amplitude, _CHECKED_POINTS):
                 pose, remedy = pivot.pose(angle * way), f"at {angle:.2f} rad; lower it"
@@ -111,11 +119,20 @@ class AnkleRig(Rig):
         focus = self._ankle * [1, 1, 1.2] - [0.15, 0, 0]
         eye = focus + np.array([1.65, -3.3 * self.task.pivot.side, 0.8])
         base, props = pin.SE3(np.eye(3), self._ankle), person.props(scenario.patient, self._ankle)
-        return Scene(limb, base, np.zeros(3), (self._straps(limb),), (), props, eye, focus)
+        return Scene(limb, base, np.zeros(3), self.limb.cuffs, (), props, eye, focus)
+
+    def misalignments(self) -> dict[str, dict[str, Any]]:
+        """State the ankle's centre 2 cm from where it is."""
+        true = self._ankle - self.task.model.home.position
+        ways = {"forward": [0.02, 0, 0], "back": [-0.02, 0, 0], "high": [0, 0, 0.02]}
+        return {
+            f"centre 2 cm too {way}": {"layout.ankle": (true + by).round(4).tolist()}
+            for way, by in ways.items()
+        }
 
     def limb_pose(self, clock: float) -> Array:
         """Return the ankle's angles (3,) if each motion asked for were played on cue."""
-        return person.prescribed(self.scenario.exercise, self.scenario.path, clock)
+        return person.prescribed(self.scenario.exercise, self.task, clock)
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute the plate's angles, and the motion that the person was asked for."""
@@ -135,6 +152,18 @@ class AnkleRig(Rig):
     def _limb(self) -> Ankle:
         scenario = self.scenario
         return person.wired_ankle(scenario.patient, scenario.seed, scenario.physics.step)
+
+    def _amplitudes(self) -> dict[str, float]:
+        """Return `path`, narrowed where a healthy ankle could follow it and this one cannot."""
+        limits = self.limb.range
+        ways = np.array([direction(motion) for motion in MOTIONS])
+        asked = np.array([getattr(self.scenario.path, motion) for motion in MOTIONS])
+        reach, healthy = ((ways @ ends.T).max(axis=1) for ends in (limits.allowed, limits.healthy))
+        stated = np.array([motion in self.scenario.layout.ranges for motion in MOTIONS])
+        narrows = (asked > reach - _OVERSHOOT) & (asked <= healthy - _OVERSHOOT) & ~stated
+        fitted = np.where(narrows, np.maximum(reach - _OVERSHOOT, 0.0), asked)
+        self.narrowing = limits.changes(ways * asked[:, None], ways * fitted[:, None])
+        return dict(zip(MOTIONS, fitted.tolist(), strict=True))
 
     def _straps(self, limb: Ankle) -> Cuff:
         """Return straps as firm as the layout asks, or as an explicit step allows a light foot."""

@@ -67,7 +67,7 @@ class Layout(Settings):
     ankle: tuple[float, float, float] | None = None
     """The ankle's centre from the middle of the footplate, m. Unset: from the patient's height."""
     ranges: dict[Motion, float] = Field(default_factory=dict)
-    """The patient's measured range in any motion, rad. Unset: healthy, less the contracture."""
+    """The furthest that any motion may go, rad, with no stretch. Unset: from patient.range."""
     max_shift: float = Field(default=0.008, ge=0.002, le=0.03)
     """Displacement of the plate from turning about the ankle at which the robot stops, m."""
     load_cell_axes: Literal[3, 6] = 6

@@ -1,9 +1,10 @@
 """Elbow flexion on a bed, guided at the palm by an end-effector robot (Li et al. 2023)."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pinocchio as pin
 
 from controllers import Path, PathTask
 from controllers.path import cruise_time, spline, there_and_back
@@ -15,11 +16,12 @@ from robots.description import per_joint
 from robots.interface import WRENCH, Array
 from robots.model import RobotModel
 from twin.recording.run import Run
-from twin.rigs.arm.bed import SUPINE_GRAVITY, Bed
+from twin.rigs.arm.bed import ELBOW, SUPINE_GRAVITY, Bed
 from twin.rigs.arm.metrics import metrics
 from twin.rigs.arm.settings import ArmScenario
 from twin.rigs.channels import in_base_frame, vectors
 from twin.rigs.rig import Rig
+from twin.safety.limb import LimbModel, LimbRange
 from twin.safety.limits import joint_range
 from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, Rest, Scene
@@ -34,6 +36,8 @@ _MAX_FLEXION = 2.5  # rad
 _RESERVE = 0.5  # of the force limit, which each joint must be able to hold at the tool
 _CHECKED_POINTS = 40
 _ASIDE = np.array([0.3 * (name == "shoulder_abduction") for name in ARM_ANGLES])  # rad
+_MARGIN = np.radians(7)  # from the end of the range; a limp hand lies 5 degrees off the path
+_PRONATION = ARM_ANGLES.index("pronation")
 _POSES = 200  # of the limb on the way out
 
 
@@ -56,8 +60,15 @@ class ArmRig(Rig):
         limb = self._limb()
         self.bed = Bed(scenario, limb)
         self.zones = self.bed.zones()
-        model, path = RobotModel(scenario.robot), self._path()
+        model = RobotModel(scenario.robot)
+        limits = LimbRange.of(limb, scenario.safety.stretch)
+        path = self._path(limits)
         self._pose_times, self._poses = self._limb_poses(path)
+        # The palm lies on the forearm's axis, so any pronation will do.
+        low, high = limits.inner(_MARGIN)[:, _PRONATION]
+        self._poses[:, _PRONATION] = self._poses[:, _PRONATION].clip(low, high)
+        bones = Arm(scenario.patient.but(limb_mass_scale=1.0))
+        self.limb = LimbModel(bones, self.bed.shoulder, self._poses[0], (self._cuff(),), limits)
         posture = per_joint(scenario.layout.posture, len(model.joints), "layout.posture")
         start = model.solve(path.points[0], _TOOL_ROTATION, posture)
         if start is None:
@@ -67,15 +78,18 @@ class ArmRig(Rig):
             model=model,
             start=start,
             limb_weight=self.bed.hand_load(),
+            limb_range=limits.by_name(),
             path=path,
             radius=lambda time: RADII[scenario.patient.protocol_at(time)],
             stage=lambda time: STAGE_OF[scenario.patient.protocol_at(time)],
             protocol=scenario.patient.protocol_at,
         )
 
-    def check(self) -> None:
+    def refuse_unfit(self) -> None:
         """Refuse a path that the robot cannot follow within its range, speed and zones."""
         task, safety = self.task, self.scenario.safety
+        setting = "path.points" if self.scenario.path.points else "lying on the bed"
+        self.limb.range.refuse_beyond(self._poses, setting)
         lower, upper = joint_range(task.spec, safety)
         keep_out = KeepOut(task.model, self.zones)
         position = task.start
@@ -101,22 +115,22 @@ class ArmRig(Rig):
 
     def scene(self) -> Scene:
         """Return the patient on the bed, ready to act out the protocol."""
-        layout, bed, limb = self.scenario.layout, self.bed, self._limb()
+        bed, limb = self.bed, self._limb()
         limb.perform(self._pose_times, self._poses, repeat=True)
-        # The band lets the hand swivel on the pad, and gives sideways as a wrist does.
-        cuff = Cuff(
-            WRENCH.name,
-            self.scenario.robot.tool,
-            "palm",
-            layout.cuff_stiffness,
-            layout.cuff_damping,
-            alignment=(0.0, 0.0, 3.0),
-            alignment_time=0.02,
-        )
         rests = (Rest("elbow", float(bed.elbow[2])), Rest("wrist", bed.level + 0.025))
         focus = bed.elbow * [0.8, 0, 1] + [0, bed.flexion_axis[0] * 0.1, 0.3]
         eye = focus + np.array([-1.55, bed.flexion_axis[0] * 1.6, 0.75])
-        return Scene(limb, bed.shoulder, self._poses[0], (cuff,), rests, bed.props(), eye, focus)
+        start, cuffs = self.limb.start, self.limb.cuffs
+        away, headward = self.scenario.layout.misalignment
+        shift = np.array([away, -bed.flexion_axis[0] * headward, 0.0])
+        base = pin.SE3(bed.shoulder.rotation, bed.shoulder.translation + shift)
+        return Scene(limb, base, start, cuffs, rests, bed.props(), eye, focus)
+
+    def misalignments(self) -> dict[str, dict[str, Any]]:
+        """Move the patient 2 cm on the bed."""
+        ways = {"further off": [0.02, 0.0], "nearer": [-0.02, 0.0], "footward": [0.0, -0.02]}
+        ways["headward"] = [0.0, 0.02]
+        return {f"lying 2 cm {way}": {"layout.misalignment": by} for way, by in ways.items()}
 
     def limb_pose(self, clock: float) -> Array:
         """Return the limb's joint angles (5,) that put the palm on the path at `clock` s."""
@@ -170,7 +184,20 @@ class ArmRig(Rig):
         limb.wear(Goniometer(("elbow",)))
         return limb
 
-    def _path(self) -> Path:
+    def _cuff(self) -> Cuff:
+        """Return the band, in which the hand swivels, and which gives sideways as a wrist does."""
+        layout = self.scenario.layout
+        return Cuff(
+            WRENCH.name,
+            self.scenario.robot.tool,
+            "palm",
+            layout.cuff_stiffness,
+            layout.cuff_damping,
+            alignment=(0.0, 0.0, 3.0),
+            alignment_time=0.02,
+        )
+
+    def _path(self, limits: LimbRange) -> Path:
         settings, bed = self.scenario.path, self.bed
         if settings.points:
             curve = spline(np.array(settings.points))
@@ -182,8 +209,16 @@ class ArmRig(Rig):
                 f"to {_MAX_FLEXION}; lower path.speed, path.move_time or path.start_angle"
             )
 
+        first = settings.start_angle
+        asked = np.array([bed.flexed(first), bed.flexed(first + span)])
+        fitted = limits.narrow(asked, asked[0], _MARGIN)
+        self.narrowing = limits.changes(asked, fitted)
+        if self.narrowing:
+            first = fitted[0, ELBOW]
+            span = fitted[1, ELBOW] - first
+
         def arc(share: Array) -> Array:
-            return bed.arc(settings.start_angle + span * share)
+            return bed.arc(first + span * share)
 
         return there_and_back(arc, settings.move_time, settings.rest_time)
 

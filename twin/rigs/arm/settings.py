@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from math import dist
+from typing import Annotated
 
 from pydantic import Field, field_validator
 
@@ -9,6 +10,7 @@ from robots import Settings
 from twin.scenario.schema import Scenario
 
 Point = tuple[float, float, float]
+_Offset = Annotated[float, Field(ge=-0.05, le=0.05)]
 
 
 class Layout(Settings):
@@ -16,6 +18,8 @@ class Layout(Settings):
 
     elbow: Point = (0.45, 0.1, -0.08)
     """The elbow of a right arm, whose hand points to -y, m. A left arm mirrors y."""
+    misalignment: tuple[_Offset, _Offset] = (0.0, 0.0)
+    """The patient from that place: away from the robot and towards the head, m. Simulation only."""
     posture: tuple[float, ...] = (0.0, 0.7, 0.0, 1.5, 0.0, 0.9, 0.0)
     """Joint positions near which the robot's start pose is sought, rad."""
     cuff_stiffness: float = Field(default=3000.0, ge=500, le=20000)

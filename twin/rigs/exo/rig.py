@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -17,6 +18,7 @@ from robots.model import ToolState
 from twin.rigs.exo.seat import Seat
 from twin.rigs.exo.settings import ExoScenario, Worn
 from twin.rigs.rig import Rig
+from twin.safety.limb import LimbModel, LimbRange
 from twin.safety.limits import command_range, joint_range
 from twin.safety.zones import KeepOut
 from twin.sim.scene import Cuff, FreeArm, Scene
@@ -32,6 +34,8 @@ _ALIGNMENT = {"palm": 2.0, "upper_arm": 5.0}  # N m/rad about each axis; assumed
 _THERAPIST = Patient(name="therapist", sex="female", age=35, height=1.66, mass=62, individual=1)
 _IMPAIRMENTS = {"weakness", "ashworth", "synergy", "contracture", "tremor", "events"}
 _IMPAIRMENTS |= {"elbow_stiffness", "cocontraction", "motor_noise", "fatigability"}
+_MARGIN = np.radians(6)  # between an exercise and the end of the range, for the cuffs' give
+_COMMAND_MARGIN = np.radians(4)  # likewise for a controller that follows a person
 _OUT_OF_REACH = 0.02  # rad between a pose and the nearest that the robot can take
 
 
@@ -67,10 +71,15 @@ class ExoRig(Rig):
     def __init__(self, scenario: ExoScenario) -> None:
         super().__init__(scenario)
         strapped, free = self.arms()
-        self.seat = seat = Seat(scenario, strapped)
+        limits = LimbRange.of(strapped, scenario.safety.stretch)
+        asked = np.array(scenario.layout.start)
+        start_pose = asked.clip(*limits.inner(_MARGIN))
+        self.narrowing = limits.changes(asked[None], start_pose[None])
+        self.seat = seat = Seat(scenario, strapped, start_pose)
+        base = pin.SE3(np.eye(3), seat.shoulder)
+        self.limb = LimbModel(seat.bones, base, start_pose, self._cuffs(), limits, free is None)
         self.zones = seat.zones()
         sensed, loads = free or strapped, seat.cuff_loads()
-        start_pose = np.array(scenario.layout.start)
         spec = seat.model.spec((*(_SENSORS[name] for name in seat.cuffs), *sensed.sensors))
         start, (lower, upper) = seat.arm.joints(start_pose), command_range(spec, scenario.safety)
         self.task = ExoTask(
@@ -80,9 +89,11 @@ class ExoRig(Rig):
             limb_weight=loads.pop("palm"),
             straps=tuple(Strap(_SENSORS[n].name, seat.cuffs[n], load) for n, load in loads.items()),
             aligning=tuple(j for j in range(len(seat.arm.rest)) if j not in seat.arm.indices),
+            limb_range=limits.by_name(),
             arm=seat.arm,
             # A joint that starts in the supervisor's margin may stay there.
             span=np.array([np.minimum(lower, start), np.maximum(upper, start)]),
+            pose_span=limits.inner(_COMMAND_MARGIN),
             start_pose=start_pose,
             sensed_side=sensed.patient.side,
             sensed_in_robot=free is None,
@@ -93,7 +104,7 @@ class ExoRig(Rig):
     def instruct(self, strapped: Arm, free: Arm | None) -> None:
         """Tell the simulated arms what to do. Both are fresh, in the start pose, and relaxed."""
 
-    def check(self) -> None:
+    def refuse_unfit(self) -> None:
         """Refuse a robot that does not fit the arm, and a start pose that it cannot take."""
         self.seat.check()
         self.check_poses(self.task.start_pose[None], "layout.start")
@@ -105,8 +116,15 @@ class ExoRig(Rig):
                 "robot.exoskeleton.rest, safety.lower or safety.upper"
             )
 
+    def fit(self, asked: Array) -> Array:
+        """Narrow a built-in exercise's poses (k, 5), laid out from `layout.start`, to the range."""
+        limits = self.limb.range
+        fitted = limits.narrow(asked, np.array(self.scenario.layout.start), _MARGIN)
+        self.narrowing = limits.changes(asked, fitted) or self.narrowing
+        return fitted
+
     def check_poses(self, poses: Array, key: str) -> None:
-        """Refuse poses (k, 5), set by `key`, that are out of the robot's range or in a zone."""
+        """Refuse poses (k, 5), set by `key`, that are out of anyone's range or in a zone."""
         arm, keep_out = self.task.arm, KeepOut(self.task.model, self.zones)
         positions = arm.joints(poses)
         reached = arm.pose(positions)
@@ -121,24 +139,13 @@ class ExoRig(Rig):
                 continue
             where = ", ".join(f"{angle:.2f}" for angle in pose)
             raise InputError(f"the arm's pose [{where}] {problem}; change {key}")
+        self.limb.range.refuse_beyond(poses, key)
 
     def scene(self) -> Scene:
         """Return the patient in the robot, and the free arm if there is one."""
         layout, seat, wearer = self.scenario.layout, self.seat, self.scenario.sensors.on
         strapped, free = self.arms()
         self.instruct(strapped, free)
-        cuffs = tuple(
-            Cuff(
-                _SENSORS[landmark].name,
-                link,
-                landmark,
-                layout.cuff_stiffness,
-                layout.cuff_damping,
-                alignment=(_ALIGNMENT[landmark],) * 3,
-                alignment_time=0.02,
-            )
-            for landmark, link in seat.cuffs.items()
-        )
         shoulder = seat.shoulder + np.array(layout.misalignment) * [1, seat.outward, 1]
         beside = seat.therapist_shoulder() if wearer == "therapist" else seat.other_shoulder()
         focus = (seat.shoulder + beside) / 2 + [0.1, 0.0, 0.0]
@@ -146,7 +153,7 @@ class ExoRig(Rig):
             strapped,
             pin.SE3(np.eye(3), shoulder),
             self.task.start_pose,
-            cuffs,
+            self.limb.cuffs,
             (),
             seat.props(other_arm_hangs=wearer != "other_arm", therapist=wearer == "therapist"),
             focus + np.array([3.0, 1.3 * seat.outward, 1.1]),
@@ -154,14 +161,20 @@ class ExoRig(Rig):
             FreeArm(free, pin.SE3(np.eye(3), beside), self.task.start_pose) if free else None,
         )
 
+    def misalignments(self) -> dict[str, dict[str, Any]]:
+        """Move the shoulder 2 cm in each direction."""
+        ways = ("forward", "outward", "high", "back", "inward", "low")
+        shifts = np.vstack([np.eye(3), -np.eye(3)]) * 0.02 + 0.0
+        return {
+            f"shoulder 2 cm {way}": {"layout.misalignment": shift}
+            for way, shift in zip(ways, shifts.tolist(), strict=True)
+        }
+
     def sensor_frame(self, sensor: str, position: Array) -> ToolState:
         """Return the tool's frame, or the upper cuff's."""
-        frame = self.task.model.at(position)
         if sensor == _UPPER_WRENCH.name:
-            link = self.seat.cuffs["upper_arm"]
-            frame.position = self.seat.origin(link, position, "upper_cuff")
-            frame.rotation, frame.jacobian = self.task.model.link_motion(position, link)
-        return frame
+            return self.task.model.at_link(position, self.seat.cuffs["upper_arm"])
+        return self.task.model.at(position)
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute the pose in which the robot holds the arm."""
@@ -181,3 +194,18 @@ class ExoRig(Rig):
         for sensor in worn_sensors(scenario.sensors):
             arms[-1].wear(sensor)
         return arms[0], arms[1] if len(arms) > 1 else None
+
+    def _cuffs(self) -> tuple[Cuff, ...]:
+        layout = self.scenario.layout
+        return tuple(
+            Cuff(
+                _SENSORS[landmark].name,
+                link,
+                landmark,
+                layout.cuff_stiffness,
+                layout.cuff_damping,
+                alignment=(_ALIGNMENT[landmark],) * 3,
+                alignment_time=0.02,
+            )
+            for landmark, link in self.seat.cuffs.items()
+        )

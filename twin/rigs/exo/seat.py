@@ -39,9 +39,11 @@ class Seat:
         outward: The sign of y on the treated side.
         shoulder: The centre of the treated shoulder, as the robot is aligned to it, (3,), m.
         cuffs: For each landmark of the arm that is held, the robot's link.
+        bones: An arm of the patient's size, with the masses of the tables.
     """
 
-    def __init__(self, scenario: ExoScenario, limb: Limb) -> None:
+    def __init__(self, scenario: ExoScenario, limb: Limb, start: Array) -> None:
+        """Take the arm's first pose as `start`, (5,) rad."""
         exoskeleton, patient = scenario.robot.exoskeleton, scenario.patient
         if exoskeleton is None:
             raise InputError(
@@ -72,14 +74,12 @@ class Seat:
             rest[slides["traction"]] += scenario.layout.traction
         span = np.array(joint_range(model.spec(()), scenario.safety))
         self.arm = ArmMap(exoskeleton, model.joints, rest, span)
-        self._aligned[self.arm.indices] = self.arm.joints(np.array(scenario.layout.start))[
-            self.arm.indices
-        ]
+        self._aligned[self.arm.indices] = self.arm.joints(start)[self.arm.indices]
         self.shoulder = self.origin(exoskeleton.shoulder, self._aligned, "shoulder")
 
         # A lab knows the tables' masses, not this arm's own.
-        tabled = type(limb)(patient.but(limb_mass_scale=1.0))
-        self._carrier = self._carrying(pin.buildModelFromXML(tabled.urdf()))
+        self.bones = type(limb)(patient.but(limb_mass_scale=1.0))
+        self._carrier = self._carrying(pin.buildModelFromXML(self.bones.urdf()))
         self._carrier_data = self._carrier.createData()
 
     def check(self) -> None:

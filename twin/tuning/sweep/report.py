@@ -40,6 +40,8 @@ def mark(outcomes: Sequence[Outcome]) -> str:
         return "not run"
     if any(o.status == "stopped" for o in outcomes):
         return "stopped"
+    if any(o.breaches for o in outcomes):
+        return "harm"
     return "chatter" if any(o.chatters for o in outcomes) else ""
 
 

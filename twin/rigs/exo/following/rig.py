@@ -1,6 +1,7 @@
 """The rig of bilateral, lead and active exercise."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -44,7 +45,8 @@ class FollowingRig(ExoRig):
     def __init__(self, scenario: FollowingScenario) -> None:
         super().__init__(scenario)
         random = np.random.default_rng([scenario.seed, 2])
-        self.plan = plan(scenario.exercise, self.task.start_pose, random)
+        asked = plan(scenario.exercise, np.array(scenario.layout.start), random)
+        self.plan = replace(asked, poses=self.fit(asked.poses))
         positions = self.task.arm.joints(self.plan.poses)
 
         def prescribed(clock: float) -> Array:
@@ -54,9 +56,9 @@ class FollowingRig(ExoRig):
 
         self.task = ExerciseTask(**vars(self.task), prescribed=prescribed)
 
-    def check(self) -> None:
+    def refuse_unfit(self) -> None:
         """Also refuse an exercise that the robot cannot follow."""
-        super().check()
+        super().refuse_unfit()
         self.check_poses(self.plan.poses[::10], "exercise.tasks or layout.start")
 
     def instruct(self, strapped: Arm, free: Arm | None) -> None:

@@ -14,7 +14,7 @@ from robots import InputError
 from robots.interface import Array
 from twin.recording.run import Run
 from twin.rigs.exo.intensity.metrics import metrics
-from twin.rigs.exo.intensity.taught import Taught
+from twin.rigs.exo.intensity.taught import Taught, drinking
 from twin.rigs.exo.rig import ExoRig
 from twin.rigs.exo.settings import ExoScenario
 from twin.rigs.exo.strokes import playable
@@ -44,7 +44,11 @@ class IntensityRig(ExoRig):
     def __init__(self, scenario: IntensityScenario) -> None:
         super().__init__(scenario)
         taught = scenario.movement
-        points, self._asked = taught.lay_out(self.task)
+        if taught.angles:
+            points, self._asked = taught.lay_out(self.task)
+        else:
+            self._asked = self.fit(drinking(np.array(scenario.layout.start)))
+            points = self.task.arm.joints(self._asked)
         movement, self._slowing = playable(points, self.task, scenario.safety)
         self._poses = self.task.arm.pose(movement.points)
         self._period = taught.rest_time + movement.duration
@@ -52,14 +56,14 @@ class IntensityRig(ExoRig):
             **vars(self.task), movement=movement, cycles=taught.cycles, rest_time=taught.rest_time
         )
 
-    def check(self) -> None:
+    def refuse_unfit(self) -> None:
         """Also refuse a movement that the robot cannot make, and warn if it had to be slowed."""
         if self.scenario.sensors.on != "strapped_arm":
             raise InputError(
                 f"sensors.on = '{self.scenario.sensors.on}', and the pulse must be the working "
                 'patient\'s; set it to "strapped_arm"'
             )
-        super().check()
+        super().refuse_unfit()
         taught = self.scenario.movement
         self.check_poses(self._asked[::3], taught.origin)
         if taught.angles and self._slowing > 1.05:

@@ -74,10 +74,7 @@ class Taught(Settings):
         return f"the movement in {self.source}" if self.source else "movement or layout.start"
 
     def lay_out(self, task: ExoTask) -> tuple[Array, Array]:
-        """Return the joint positions (k, n) of a cycle, `STEP` apart, and the poses asked for."""
-        if not self.angles:
-            poses = through(task.start_pose, list(np.radians(_DRINKING[0])), _DRINKING[1])
-            return task.arm.joints(poses), poses
+        """Return the joint positions (k, n) of `angles`, `STEP` apart, and the poses asked for."""
         joints = {task.spec.joints[j]: j for j in task.arm.indices}
         by_arm = bool(self.angles.keys() & set(ARM_ANGLES))
         columns = {name: j for j, name in enumerate(ARM_ANGLES)} if by_arm else joints
@@ -97,6 +94,11 @@ class Taught(Settings):
             raise InputError(f"{self.origin}: nothing moves; demonstrate it again")
         rows = _joined(home, _trimmed(_even(np.array(self.times) - self.times[0], rows)))
         return (task.arm.joints(rows), rows) if by_arm else (rows, task.arm.pose(rows))
+
+
+def drinking(start: Array) -> Array:
+    """Return the poses (k, 5) of the built-in movement from a start pose (5,), `STEP` apart."""
+    return through(start, list(np.radians(_DRINKING[0])), _DRINKING[1])
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from controllers.replay.movement import MirrorTask
 from human_models import Arm
 from robots import InputError
@@ -39,18 +41,25 @@ class MirrorRig(ExoRig):
         super().__init__(scenario)
         task, exercise = self.task, scenario.exercise
         self._poses, movements = {}, {}
-        for name, poses in exercise.library.items():
+        library = dict(exercise.library)
+        # All at once, so that they stay as different from each other as the range allows.
+        built_in = [name for name in library if name not in exercise.way_points]
+        start = np.array(scenario.layout.start)
+        fitted = self.fit(np.vstack([start, *(library[name] for name in built_in)]))
+        edges = np.cumsum([1, *(len(library[name]) for name in built_in)])[:-1]
+        library.update(zip(built_in, np.split(fitted, edges)[1:], strict=True))
+        for name, poses in library.items():
             times = [exercise.move_time] * len(poses) + [_PAUSE, exercise.move_time]
             self._poses[name] = through(task.start_pose, [*poses, poses[-1]], times)
             movements[name] = playable(task.arm.joints(self._poses[name]), task, scenario.safety)[0]
         # A pose's angles mean the same motion on either side, so this is already the mirror image.
         self.task = MirrorTask(**vars(task), movements=movements)
 
-    def check(self) -> None:
+    def refuse_unfit(self) -> None:
         """Also refuse a movement that the robot cannot make."""
         if self.scenario.sensors.on == "strapped_arm":
             raise InputError('mirror therapy reads a free arm; set sensors.on = "other_arm"')
-        super().check()
+        super().refuse_unfit()
         for name, poses in self._poses.items():
             self.check_poses(poses[::5], f"exercise.way_points.{name} or layout.start")
 

@@ -1,0 +1,1 @@
+"""`twin stress`: the worst cases of a scenario, judged from the patient's side."""

@@ -1,0 +1,93 @@
+"""The page and the table of a stress study."""
+
+import math
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from twin.batch.folder import put
+from twin.report.page import Page
+from twin.stress.cases import NOT_SIMULATED
+from twin.stress.study import METRICS, Study
+from twin.tuning.tables import to_csv
+
+TABLE = "cases.csv"
+
+_TITLES = (
+    *("true force [N]", "time over the limit [s]", "range excess [deg]", "tissue torque [N m]"),
+    *("drop [mm]", "stopping time [s]", "stopping distance [mm]"),
+)
+_COLOURS = {"ok": "#1f77b4", "FAIL": "#c0392b", "over, not judged": "#d99a00", "not run": "0.7"}
+_DRAWN = 3  # of the metrics
+
+
+def worst_rows(study: Study, *, judged: bool = True) -> list[list[object]]:
+    """Return each quantity with its worst value, its case, and the command that repeats it."""
+    titles = dict(zip(METRICS, _TITLES, strict=True))
+    return [
+        [titles[metric], result.outcome.metric(metric), result.case.name, result.command]
+        for metric, result in study.worst(judged=judged).items()
+    ]
+
+
+def report_stress(study: Study) -> Path:
+    """Write `report.html` and the table of cases in the study's folder, and return the first."""
+    results, safety = study.results, study.scenario.safety
+    page = Page(f"Stress test of {study.scenario.name}")
+    if study.failed:
+        page.text(f"A limit was broken in {len(study.failed)} of {len(results)} cases.", "bad")
+    else:
+        page.text(f"No limit was broken in the {len(results)} cases.", "good")
+    if refused := [r for r in results if r.verdict == "not run"]:
+        page.text(f"{len(refused)} cases were refused before they started.", "warning")
+    page.text(
+        "These are synthetic patients. The result shows how the software behaves, and claims no "
+        "compliance with any standard.",
+        "note",
+    )
+    page.heading("The worst cases")
+    header = ["quantity", "worst", "case", "command that repeats it"]
+    page.table(header, worst_rows(study))
+    if study.failed:
+        page.heading("Broken limits")
+        rows = [[r.case.name, "; ".join(r.problems), r.command] for r in study.failed]
+        page.table(["case", "what was broken", header[-1]], rows)
+    page.heading("A spasm against the brakes")
+    page.text(
+        "Closed brakes cannot give way, so this case is measured and not judged. Only a cuff that "
+        "releases under load protects the patient then."
+    )
+    page.table(header, worst_rows(study, judged=False)[:2])
+
+    page.heading("All cases")
+    page.text(
+        f"The force limit is {safety.max_force:g} N. Faults and spasms come at {study.moment:g} s, "
+        f"where the robot moves fastest. Not simulated: {', '.join(NOT_SIMULATED)}."
+    )
+    with page.figure("Force, time over the limit and range", 0.17 * len(results) + 0.8) as figure:
+        row = figure.subplots(1, _DRAWN, sharey=True)
+        for axes, metric, title in zip(row, METRICS, _TITLES, strict=False):
+            _draw(axes, study, metric, title)
+        row[0].axvline(safety.max_force, color="0.3", linestyle="--")
+    table = [
+        [r.case.name, r.verdict, r.outcome.verdict, *map(r.outcome.metric, METRICS)]
+        for r in results
+    ]
+    page.table(["case", "verdict", "ending", *_TITLES], table)
+    details = [[r.case.name, r.outcome.detail, r.command] for r in results]
+    page.table(["case", "detail", header[-1]], details, folded="Details and commands")
+    rows_in_full = [[*cells, *more[1:]] for cells, more in zip(table, details, strict=True)]
+    columns = ["case", "verdict", "ending", *METRICS, "detail", "command"]
+    put(study.folder / TABLE, to_csv(columns, rows_in_full))
+    return page.write(study.folder / "report.html")
+
+
+def _draw(axes: Axes, study: Study, metric: str, title: str) -> None:
+    values = [result.outcome.metric(metric) for result in study.results]
+    axes.barh(
+        [result.case.name for result in study.results],
+        [value if math.isfinite(value) else 0.0 for value in values],
+        color=[_COLOURS[result.verdict] for result in study.results],
+    )
+    axes.set(title=title, ylim=(len(values) - 0.4, -0.6), xlim=(0, None))
+    axes.tick_params(axis="y", labelsize=8)
