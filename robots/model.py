@@ -77,6 +77,7 @@ class RobotModel:
         self._data = model.createData()
         # These are views of Pinocchio's memory; fetching them anew costs more than the kinematics.
         self._guard_origins = [self._data.oMf[frame].translation for frame in self._guards]
+        self._link_poses: dict[str, tuple[int, Array, Array]] = {}
         tool_pose = self._data.oMf[self._tool]
         self._tool_origin, self._tool_rotation = tool_pose.translation, tool_pose.rotation
 
@@ -125,10 +126,14 @@ class RobotModel:
 
     def at_link(self, position: Array, link: str) -> ToolState:
         """Evaluate the model at joint positions (n,), as if `link` were the tool."""
-        rotation, jacobian = self.link_motion(position, link)
-        origin = self._data.oMf[self.pinocchio.getFrameId(link, pin.BODY)].translation.copy()
-        gravity = pin.computeGeneralizedGravity(self.pinocchio, self._data, position).copy()
-        return ToolState(origin, rotation, jacobian, gravity)
+        model, data = self.pinocchio, self._data
+        if link not in self._link_poses:
+            frame = model.getFrameId(link, pin.BODY)
+            self._link_poses[link] = (frame, data.oMf[frame].translation, data.oMf[frame].rotation)
+        frame, origin, rotation = self._link_poses[link]
+        jacobian = pin.computeFrameJacobian(model, data, position, frame, _ALIGNED)
+        gravity = pin.computeGeneralizedGravity(model, data, position)
+        return ToolState(origin.copy(), rotation.copy(), jacobian.reshape(6, -1), gravity.copy())
 
     def inertial_torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
         """Return the joint torques (n,) that a motion takes, beside gravity and friction."""
@@ -167,9 +172,8 @@ class RobotModel:
 
     def link_motion(self, position: Array, link: str) -> tuple[Array, Array]:
         """Return a link's rotation (3, 3) and Jacobian (6, n), as `ToolState` gives the tool's."""
-        frame = self.pinocchio.getFrameId(link, pin.BODY)
-        jacobian = pin.computeFrameJacobian(self.pinocchio, self._data, position, frame, _ALIGNED)
-        return self._data.oMf[frame].rotation.copy(), jacobian.reshape(6, -1)
+        state = self.at_link(position, link)
+        return state.rotation, state.jacobian
 
     def wrench_map(self, position: Array, link: str) -> Array:
         """Return the map (6, n) from a wrench, in a link's own frame, to joint torques."""

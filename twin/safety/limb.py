@@ -80,22 +80,22 @@ class LimbRange:
         excess = self.excess(poses)
         if excess.max() > 1e-3:
             row, joint = np.unravel_index(excess.argmax(), excess.shape)
+            name = self.joints[joint]
+            angle = poses[row, joint]
             raise InputError(
-                f"{setting} takes {self.describe(int(joint), poses[row, joint])}; change it, or "
-                f"patient.range.{self.joints[joint]} and safety.stretch"
+                f"{setting} takes the patient's {name} to {np.degrees(angle):.1f} deg "
+                f"({angle:.3f} rad), outside {self.describe(int(joint))}; change it, or "
+                f"patient.range.{name} or safety.stretch"
             )
 
     def excess(self, poses: Array) -> Array:
         """Return how far poses (..., n) lie beyond the allowed range, rad; negative inside."""
         return np.maximum(self.allowed[0] - poses, poses - self.allowed[1])
 
-    def describe(self, joint: int, angle: float) -> str:
-        """Name a joint, its angle (rad) and its allowed range, for a message."""
+    def describe(self, joint: int) -> str:
+        """State a joint's allowed range, for a message."""
         low, high = np.degrees(self.allowed[:, joint])
-        return (
-            f"the patient's {self.joints[joint]} to {np.degrees(angle):.1f} deg ({angle:.3f} rad), "
-            f"and its allowed range is {low:.1f} to {high:.1f} deg"
-        )
+        return f"the allowed range of {low:.1f} to {high:.1f} deg"
 
 
 def _span(angles: Array) -> str:

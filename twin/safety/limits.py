@@ -12,6 +12,8 @@ from robots.errors import suggest
 from robots.interface import Array
 from robots.settings import Radians
 
+STOPPING_TIME = 0.07
+"""How far a robot goes on after a stop, in s at its present speed."""
 _RANGE_MARGIN = 0.02  # of a joint's range, at each end
 
 

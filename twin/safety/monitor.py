@@ -11,13 +11,13 @@ from robots.model import RobotModel
 from robots.plausibility import Plausibility
 from twin.safety import kernels
 from twin.safety.limb import LimbModel
-from twin.safety.limits import Safety, joint_range, watched_channels
+from twin.safety.limits import STOPPING_TIME, Safety, joint_range, watched_channels
 from twin.safety.load import Load
 from twin.safety.pivot import PivotGuard
 from twin.safety.posture import Posture
 from twin.safety.range import RangeGuard
 from twin.safety.wrenches import CuffWrenches
-from twin.safety.zones import KeepOut
+from twin.safety.zones import MARGIN, KeepOut
 
 _OSCILLATION_CUTOFF = 3.0  # Hz; voluntary movement lies below
 _OSCILLATION_WINDOW = 0.1  # s
@@ -72,6 +72,7 @@ class Monitor:
         self._drift = 1 - math.exp(-2 * math.pi * _OSCILLATION_CUTOFF / spec.rate)
         self._forget = 1 - math.exp(-1 / (_OSCILLATION_WINDOW * spec.rate))
         self._oscillating_for = 0.0
+        self._gap = 0.0
         self._place(task.start)
         self.wrenches = CuffWrenches(task, model, limb, safety)
         self.load = Load(task, safety)
@@ -129,7 +130,9 @@ class Monitor:
         if speed > safety.max_tool_speed:
             detail = f"the tool moves at {speed:.2f} m/s; the limit is {safety.max_tool_speed:g}"
             faults.append(Fault(Cause.SPEED_LIMIT, detail))
-        if self._zones.measure(seen.position) < 0:
+        before = self._gap
+        self._gap = self._zones.measure(seen.position)
+        if self._gap < min(max(before - self._gap, 0.0) * spec.rate * STOPPING_TIME, MARGIN):
             faults.append(Fault(Cause.KEEP_OUT, self._zones.nearest()))
         if self._guard and (astray := self._guard.check(tool)):
             faults.append(astray)

@@ -9,11 +9,11 @@ from robots import Cause, Fault
 from robots.interface import Array
 from robots.model import ToolState
 from twin.safety.limb import LimbRange
+from twin.safety.limits import STOPPING_TIME
 from twin.safety.posture import Posture
 
 _TOLERANCE = math.radians(1.5)  # beyond the range, at which the robot stops
 _OVERRUN = math.radians(3.0)  # beyond it, at which a moving joint must have come to rest
-_STOPPING_TIME = 0.07  # s at its present speed that a joint goes on for after a stop
 _RATE_TIME = 0.03  # s over which that speed is smoothed
 _BARRIER = math.radians(2.0)  # inside the range, from where a torque-controlled robot pushes back
 _BARRIER_STIFFNESS = 1000.0  # N/m at the tool
@@ -46,7 +46,10 @@ class RangeGuard:
         )
         if joint < 0:
             return None
-        return Fault(Cause.POSITION_LIMIT, f"the robot takes {self._range.describe(joint, angle)}")
+        low, high = self._range.allowed[:, joint]
+        where = "too fast to stop within" if low <= angle <= high else "outside"
+        detail = f"the patient's {self._range.joints[joint]} is at {math.degrees(angle):.1f} deg"
+        return Fault(Cause.POSITION_LIMIT, f"{detail}, {where} {self._range.describe(joint)}")
 
     def push(self, tool: ToolState) -> Array | float:
         """Return robot torques (n,) that push the limb's joints back from their range's ends."""
@@ -85,10 +88,10 @@ def _judge(
         before[j] = rigid_angles[j]
         near = near or not low + _BARRIER < angles[j] < high - _BARRIER
         for angle in (rigid_angles[j], angles[j]):
-            at_rest = angle + _STOPPING_TIME * speeds[j]
+            at_rest = angle + STOPPING_TIME * speeds[j]
             if not low - _TOLERANCE <= angle <= high + _TOLERANCE:
                 return j, angle, True
             if not low - _OVERRUN <= at_rest <= high + _OVERRUN:
                 culprit = j
-                found = at_rest
+                found = angle
     return culprit, found, near

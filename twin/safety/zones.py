@@ -41,7 +41,8 @@ class KeepOut:
         """Name the link and the zone that are closest."""
         guard, zone = divmod(int(self._gaps.argmin()), len(self._zones))
         link = list(self._model.guards)[guard]
-        return f"link '{link}' is in the zone around the {self._zones[zone].name}"
+        where = "in" if self.gap < 0 else "about to enter"
+        return f"link '{link}' is {where} the zone around the {self._zones[zone].name}"
 
     def allowance(self, position: Array, speed: Array, time: float) -> float:
         """Return the share of joint velocities (n,) that keeps clear of the margins for `time` s.

@@ -89,11 +89,12 @@ def _disturbances(rig: Rig, moment: float, level: float) -> Iterator[Case]:
 
     later = spasm | {"at": round(moment + _IN_STOP, 2)}
     frozen = {"kind": "frozen_sensor", "target": rig.limb.cuffs[0].sensor}
-    for name, faults in {
+    stops: dict[str, tuple[dict[str, Any], ...]] = {
         "a pause": ({"kind": "pause_button", "duration": _AFTER}, later),
         "a hold, force sensor frozen": (frozen, later),
         "a yield": (spasm | {"size": 0.7 * level}, later),
-    }.items():
+    }
+    for name, faults in stops.items():
         yield Case("spasm in a stop", f"spasm in {name}", inject(*faults))
     soon = frozen | {"at": round(moment + 0.05, 2)}
     yield Case("spasm in a stop", "spasm, then force sensor frozen", inject(spasm, soon))

@@ -57,7 +57,7 @@ def test_the_lightest_foot_lies_still_in_its_straps(run):
     ("settings", "message"),
     [
         ({"path.eversion": 0.4}, "path.eversion = 0.4 rad is beyond the patient's range"),
-        ({"patient.contracture": 0.8}, "path.dorsiflexion .* allows 0.147"),
+        ({"patient.range.dorsiflexion": [-0.6, -0.3]}, "level footplate takes .* dorsiflexion"),
         ({"layout.ranges": {"adduction": 0.2}}, "path.adduction .* allows 0.190"),
         ({"layout.ranges": {"adduction": 20}}, "give radians"),
         ({"safety.lower": [-0.03] * 6}, "runs out of stroke"),

@@ -24,6 +24,7 @@ _MAX_LABELLED = 12  # cells along an axis, beyond which their numbers no longer 
 _MARKS = {
     "not run": {"edgecolor": "#5b6877", "hatch": ".."},
     "stopped": {"edgecolor": "#c0392b", "hatch": "xx"},
+    "harm": {"edgecolor": "#8e44ad", "hatch": "++"},
     "chatter": {"edgecolor": "#e08a00", "hatch": "//"},
 }
 
