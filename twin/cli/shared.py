@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 if TYPE_CHECKING:
     from twin.scenario.schema import Scenario
+    from twin.viewer.patient.view import PatientView
 
 CHECK_FAILED = 1
 BAD_INPUT = 2
@@ -52,6 +53,12 @@ PatientOption = Annotated[
 ]
 DurationOption = Annotated[float | None, typer.Option(metavar="S", help="A run's length, s.")]
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="Feeds all randomness.")]
+PatientPageOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="[HOST:]PORT", help="Serve the patient's page at this address, for a fixed screen."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -68,6 +75,15 @@ def load(scenario: str, assignments: list[str] | None, **options: Any) -> "Scena
     from twin.scenario.load import load_scenario
 
     return load_scenario(scenario, overrides(None, **options), overrides(assignments))
+
+
+def patient_view(view: bool, address: str | None) -> AbstractContextManager["PatientView | None"]:
+    """Return the patient's page, if `--view` or `--patient-page` asks for it."""
+    if not view and address is None:
+        return nullcontext()
+    from twin.viewer.patient.view import PatientView
+
+    return PatientView("0" if address is None else address)
 
 
 def print_json(result: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -24,9 +25,11 @@ from twin.recording.run import FORMAT, SUMMARY, create_run, new_folder, write_js
 from twin.recording.stream import SUFFIX, StreamWriter
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import load_scenario
+from twin.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from human_models import Trial
+    from twin.viewer.patient.view import PatientView
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ def collect(
     connect: Callable[[Rig], Robot] | None = None,
     prompt: Callable[[str], None] = lambda _: None,
     progress: Callable[[float], None] = lambda _: None,
+    patient_view: "PatientView | None" = None,
 ) -> Collection:
     """Record a kind's calibration. The manifest grows trial by trial, so nothing done is lost.
 
@@ -70,12 +74,19 @@ def collect(
         connect: Gives real devices. A stop then ends the whole collection.
         prompt: Is told, before each trial on real devices, what the person should do.
         progress: Is told the share done.
+        patient_view: The patient's page. A simulation then runs in real time, and records the same.
     """
     plan = _plan(kind, people, settings or {}, seed, scenario, real=connect is not None)
     folder, stops, done = Path(out), [], 0
     new_folder(folder)
     for n, (name, person, take) in enumerate(plan):
+        if patient_view is not None and take.scenario is not None:
+            words = take.prompt.removeprefix(f"{take.label}: ")
+            left = len(plan) - n
+            patient_view.announce(take.scenario, words, hint=take.hint, free=take.free, left=left)
         if take.simulate is not None and connect is None:
+            if patient_view is not None and take.scenario is not None:
+                _preview(take.scenario, patient_view)
             _store(folder / name, take.simulate())
         elif take.scenario is not None:  # as `_plan` has made sure
             if connect is not None:
@@ -85,6 +96,7 @@ def collect(
                 folder / name,
                 connect=connect or Rig.simulate,
                 progress=None if connect else lambda share: progress((n + share) / len(plan)),  # noqa: B023
+                patient_view=patient_view,
             ).summary
             if summary["stop_reason"]:
                 stops.append({"file": name} | {k: summary[k] for k in summary if "stop_" in k})
@@ -97,6 +109,14 @@ def collect(
         done += 1
         progress((n + 1) / len(plan))
     return Collection(folder / MANIFEST, done, len(plan), stops)
+
+
+def _preview(scenario: Scenario, patient_view: "PatientView") -> None:
+    """Play a trial on the page that is recorded without the loop."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = execute(scenario, Path(folder), patient_view=patient_view)
+    if run.summary["stop_reason"] == Cause.INTERRUPTED:
+        raise KeyboardInterrupt
 
 
 def _plan(

@@ -27,6 +27,7 @@ from twin.sim.robot import SimRobot
 
 if TYPE_CHECKING:
     from twin.viewer.live import LiveView
+    from twin.viewer.patient.view import PatientView
 
 
 def build_controller(rig: Rig) -> Controller:
@@ -61,6 +62,7 @@ def execute(
     connect: Callable[[Rig], Robot] = Rig.simulate,
     progress: Callable[[float], None] | None = None,
     view: "LiveView | None" = None,
+    patient_view: "PatientView | None" = None,
 ) -> Run:
     """Run a scenario, and return its recording with `summary.json` written.
 
@@ -71,7 +73,8 @@ def execute(
         out: A new or empty folder. By default a new one under `runs/`.
         connect: Gives the robot: the simulated one, or real devices.
         progress: Is told the share done.
-        view: A live page.
+        view: The operator's live page.
+        patient_view: The patient's page, to which the scenario has been announced.
     """
     rig = build_rig(scenario)
     rig.check()
@@ -87,13 +90,21 @@ def execute(
         recorder = Recorder(folder, rig, controller, truth, beside=truth is None)
         perception = Perception(controller, robot.spec, beside=truth is None)
         session = Session(rig, robot, controller, recorder, perception)
-        if view is not None:
-            view.attach(session, rig, truth, folder)
+        pages = [page for page in (view, patient_view) if page is not None]
+        for page in pages:
+            page.attach(session, rig, truth, folder)
+
+        def watch(session: Session) -> None:
+            for page in pages:
+                page.watch(session)
+
         began = time.perf_counter()
         with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session), _frozen():
-            session.run(progress, view.watch if view else None)
+            session.run(progress, watch if pages else None)
         elapsed = time.perf_counter() - began
         own_metrics = robot.metrics()
+        if patient_view is not None:
+            patient_view.detach(completed=session.done and not session.supervisor.fault)
     fault = session.supervisor.fault
     if fault is None and recorder.error is not None:
         fault = Fault(Cause.RECORDING_FAILED, f"the recording is cut short: {recorder.error}")

@@ -59,6 +59,11 @@ class Session:
         return self.cycles / self._rate
 
     @property
+    def cue(self) -> float:
+        """The time in the exercise that the patient is shown, s."""
+        return self.clock + self._ahead
+
+    @property
     def done(self) -> bool:
         """Whether the exercise is complete, or a stop has run its course."""
         supervisor = self.supervisor

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from twin.recording.run import Run
     from twin.report.page import Page
     from twin.report.panels import Panel
+    from twin.rigs.display import Display
     from twin.safety.limb import LimbModel
     from twin.safety.limits import Zone
     from twin.scenario import schema
@@ -121,6 +122,11 @@ class Rig(ABC):
         if scene.free is not None:
             poses.append(find(["free_true_angle"], scene.free.limb.joints))
         return poses
+
+    def display(self) -> "Display":
+        """Return what guides a real patient: `DISPLAY` of `display.py` beside the rig's module."""
+        package = _RIGS[self.scenario.rig].rpartition(".")[0]
+        return importlib.import_module(f"{package}.display").DISPLAY(self)
 
     def sensor_frame(self, sensor: str, position: Array) -> "ToolState":
         """Return the frame that a force sensor's wrench is stated in: by default the tool's."""

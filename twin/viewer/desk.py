@@ -3,11 +3,12 @@
 import html
 import math
 import signal
+import socket
 import time
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 from robots import Request
+from twin.loop.link import Link
 from twin.rigs.rig import build_rig
 from twin.scenario.load import read_stored
 from twin.tuning.parameters import Parameter
@@ -27,7 +28,7 @@ class _Desk:
     Their callbacks are coroutines, which viser runs one by one in the order of the presses.
     """
 
-    def __init__(self, page: Page, loop: Connection, begin: Begin) -> None:
+    def __init__(self, page: Page, loop: Link, begin: Begin) -> None:
         self._gui, self._loop = page.gui, loop
         self._add_button("Stop", Request.STOP, red=True)
         buttons = self._gui.add_button_group("Exercise", ["Pause", "Resume", "Release"])
@@ -76,15 +77,16 @@ class _Desk:
             self._loop.send(Change(parameter.key, min(max(parameter.rounded(value), low), high)))
 
 
-def serve(loop: Connection, scenario: Path, backend: str) -> None:
+def serve(end: socket.socket, scenario: Path, backend: str) -> None:
     """Send the page's address, and serve until the run ends or the loop closes its end."""
     # Ctrl-C reaches this process too, and the page should show the stop that follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    loop = Link(end)
     page = Page(build_rig(read_stored(scenario)), backend)
     try:
         loop.send(page.url)
         page.say("Waiting for the run", detail="It starts from the terminal.")
-        message = loop.recv()
+        message = loop.recv(None)
         if isinstance(message, Begin):
             message = _follow(loop, page, _Desk(page, loop, message))
         page.say("The run has ended", RED if message.stop else GREY, message.stop)
@@ -94,7 +96,7 @@ def serve(loop: Connection, scenario: Path, backend: str) -> None:
     page.close()
 
 
-def _follow(loop: Connection, page: Page, desk: _Desk) -> End:
+def _follow(loop: Link, page: Page, desk: _Desk) -> End:
     frames: list[Frame] = []
     drawn = 0.0
     while True:

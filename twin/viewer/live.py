@@ -1,16 +1,15 @@
 """The loop's side of the live page.
 
-The page has a process of its own, and threads carry the messages. The tick only appends to a
-bounded queue, so no browser, however slow, can hold it up.
+The page has a process of its own. The tick never waits for it, and drops the frames that it has
+no room for, so no browser, however slow, can hold the tick up.
 """
 
 import multiprocessing
+import socket
 import tempfile
-import threading
 import time
 from collections import deque
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +18,7 @@ import numpy as np
 from robots import InputError, Request, TwinError
 from robots.errors import import_extra
 from robots.interface import Array
+from twin.loop.link import Link
 from twin.loop.session import Session
 from twin.outputs import fresh
 from twin.rigs.rig import Rig
@@ -31,7 +31,6 @@ from twin.viewer.frame import FRAME_TIME, Frame, emg_sensor
 from twin.viewer.messages import EFFORT, Begin, Change, End, Note, Save, ToPage
 
 _EFFORT_RANGE = (0.0, 3.0)
-_BACKLOG = 50  # frames; older ones are dropped
 _PARTING_TIME = 5.0  # s that the page is given to close
 
 
@@ -39,6 +38,19 @@ def _serve(*arguments: Any) -> None:
     from twin.viewer.desk import serve  # viser loads in the page's process alone
 
     serve(*arguments)
+
+
+class Pace:
+    """Slows a simulation to real time."""
+
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+
+    def wait(self, run_time: float) -> None:
+        """Return once `run_time` s have passed since the start."""
+        early = self._began + run_time - time.monotonic()
+        self._began -= min(early, 0.0)  # after a slow stretch, do not race to catch up
+        time.sleep(max(early, 0.0))
 
 
 class LiveView:
@@ -51,17 +63,15 @@ class LiveView:
     def __init__(self, scenario: Scenario, backend: str) -> None:
         import_extra("viser", "view")
         self._scenario = scenario
-        self._frames: deque[ToPage] = deque(maxlen=_BACKLOG)
-        self._messages: deque[ToPage] = deque()
         self._wishes: deque[Change | Save] = deque()
-        self._waiting = threading.Event()
         self._changes: dict[str, float] = {}
         self._emg: list[Array] = []
         self._session: Session | None = None
         self._plant: SimPlant | None = None
         self._next_frame, self._stop = 0.0, ""
         context = multiprocessing.get_context("spawn")
-        self._page, far_end = context.Pipe()
+        near_end, far_end = socket.socketpair()
+        self._page = Link(near_end)
         with tempfile.TemporaryDirectory() as folder:
             # As a file, so that the page imports none of the user's code.
             path = Path(folder) / "scenario.toml"
@@ -72,11 +82,9 @@ class LiveView:
             self._process.start()
             far_end.close()
             try:
-                self.url: str = self._page.recv()
+                self.url: str = self._page.recv(None)
             except EOFError:
                 raise TwinError("the live page did not start; see the message above") from None
-        for job in (self._speak, self._listen):
-            threading.Thread(target=job, args=(self._page,), daemon=True).start()
 
     def attach(self, session: Session, rig: Rig, plant: SimPlant | None, folder: Path) -> None:
         """Take the run that is about to start. Without a `plant` it is on hardware."""
@@ -89,11 +97,12 @@ class LiveView:
                 sliders.append(Parameter(f"controller.{name}", low, high, start))
             sliders.append(Parameter(EFFORT, *_EFFORT_RANGE, rig.scenario.patient.effort))
         self._keys = {slider.key for slider in sliders}
-        self._began = time.monotonic()
+        self._pace = Pace()
         self._post(Begin(dict(controller.signals), sliders))
 
     def watch(self, session: Session) -> None:
         """Be called after each cycle. A simulation is slowed to real time here."""
+        self._listen(self._page)
         seen = session.observation
         if self._sensor is not None:
             self._emg.append(seen.sensors[self._sensor.name].samples)
@@ -103,24 +112,26 @@ class LiveView:
         fault = session.supervisor.fault
         self._stop = f"{fault.cause}: {fault.detail}" if fault else ""
         emg, self._emg = np.concatenate(self._emg or [np.empty((0, 0))]), []
-        self._frames.append(Frame(seen.time, self._values(session), emg, self._stop))
-        self._waiting.set()
+        with suppress(OSError):
+            self._page.flush()
+        if not self._page.backlog:
+            self._post(Frame(seen.time, self._values(session), emg, self._stop))
         if self._plant is not None:
             while self._wishes:
                 self._grant(session, self._plant, self._wishes.popleft())
-            early = self._began + seen.time - time.monotonic()
-            self._began -= min(early, 0.0)  # after a slow stretch, do not race to catch up
-            time.sleep(max(early, 0.0))
+            self._pace.wait(seen.time)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._frames.clear()
         self._post(End(self._stop))
+        with suppress(OSError):
+            self._page.flush(_PARTING_TIME)
         self._process.join(_PARTING_TIME)
         self._process.kill()
         self._process.join()
+        self._page.close()
 
     def _values(self, session: Session) -> dict[str, float]:
         seen, monitor, spec = session.observation, session.supervisor.monitor, self._rig.task.spec
@@ -159,19 +170,11 @@ class LiveView:
         return path
 
     def _post(self, message: ToPage) -> None:
-        self._messages.append(message)
-        self._waiting.set()
-
-    def _speak(self, page: Connection) -> None:
         with suppress(OSError):
-            while self._waiting.wait():
-                self._waiting.clear()
-                with suppress(IndexError):
-                    while True:
-                        # Frames come second, so that none overtakes `Begin`.
-                        page.send((self._messages or self._frames).popleft())
+            self._page.send(message)
 
-    def _listen(self, page: Connection) -> None:
+    def _listen(self, page: Link) -> None:
+        """Take what has come, without waiting for more."""
         with suppress(EOFError, OSError):
             while True:
                 message = page.recv()

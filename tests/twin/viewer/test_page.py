@@ -1,15 +1,13 @@
 """The pages, in headless Chromium."""
 
 import re
-import shutil
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import psutil
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import twin
 from twin.analysis.replay import replay
@@ -17,21 +15,6 @@ from twin.scenario.load import load_scenario
 
 PATIENCE = 240_000  # ms; drawing in software on a busy machine is slow
 expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture
-def tab():
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("no chromium on PATH")
-    with sync_playwright() as playwright:
-        flags = ["--disable-quic", "--enable-unsafe-swiftshader", "--no-proxy-server"]
-        flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
-        page = browser.new_page(viewport={"width": 700, "height": 900}, device_scale_factor=0.5)
-        page.set_default_timeout(PATIENCE)
-        yield page
-        browser.close()
 
 
 @contextmanager
@@ -53,7 +36,7 @@ def test_a_simulation_is_steered_from_the_page_and_still_replays(tab, tmp_path):
     with serving(tmp_path, *arguments) as (process, url):
         family = psutil.Process(process.pid).children()
         listening = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
-        assert [c.laddr.ip for c in listening] == ["127.0.0.1"]
+        assert [c.laddr.ip for c in listening] == ["127.0.0.1"] * 2  # with the patient's page
 
         tab.goto(url)
         expect(tab.get_by_text(re.compile("Running, "))).to_be_visible()

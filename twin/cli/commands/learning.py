@@ -14,10 +14,12 @@ from twin.cli.shared import (
     STOPPED,
     JsonOption,
     PatientOption,
+    PatientPageOption,
     SeedOption,
     SetOption,
     app,
     overrides,
+    patient_view,
     print_json,
     print_table,
     progress_bar,
@@ -53,6 +55,8 @@ def collect(
     lab: LabOption = None,
     yes: YesOption = False,
     as_json: JsonOption = False,
+    view: Annotated[bool, typer.Option("--view", help="Serve the patient's page.")] = False,
+    patient_page: PatientPageOption = None,
 ) -> None:
     """Record the calibration trials that a model kind learns from."""
     from robots import Cause, InputError
@@ -63,7 +67,9 @@ def collect(
     connect, real = backend_of(backend, lab, yes), backend == "hw"
     # A bar would draw over the prompts.
     bar = nullcontext(lambda _: None) if real else progress_bar(f"Recording for {kind}")
-    with redirect_stdout(sys.stderr), bar as progress:
+    with redirect_stdout(sys.stderr), patient_view(view, patient_page) as shown, bar as progress:
+        if shown is not None:
+            print(f"Patient's page: {shown.url}", flush=True)
         result = record(
             kind,
             out,
@@ -74,6 +80,7 @@ def collect(
             connect=connect if real else None,
             prompt=lambda text: print(f"\n{text}\n", flush=True),
             progress=progress,
+            patient_view=shown,
         )
     for stop in result.stops:
         print(

@@ -17,11 +17,13 @@ from twin.cli.shared import (
     DurationOption,
     JsonOption,
     PatientOption,
+    PatientPageOption,
     ScenarioArgument,
     SeedOption,
     SetOption,
     app,
     load,
+    patient_view,
     print_json,
     print_table,
     progress_bar,
@@ -42,9 +44,10 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="A new folder. Default: one under runs/.")
     ] = None,
     view: Annotated[
-        bool, typer.Option("--view", help="Serve a live page on this computer.")
+        bool, typer.Option("--view", help="Serve the operator's and the patient's live pages.")
     ] = False,
     as_json: JsonOption = False,
+    patient_page: PatientPageOption = None,
 ) -> None:
     """Run a scenario, record it and write its report."""
     # The loop's matrices are tiny, and idle BLAS threads spin on the core that a tick needs.
@@ -61,11 +64,15 @@ def run(
         connect, bar = backend_of(backend, lab, yes), []
         with ExitStack() as stack:
             live = None
+            shown = stack.enter_context(patient_view(view, patient_page))
             if view:
                 from twin.viewer.live import LiveView
 
                 live = stack.enter_context(LiveView(resolved, backend))
                 print(f"Live page: {live.url}", file=sys.stderr, flush=True)
+            if shown is not None:
+                print(f"Patient's page: {shown.url}", file=sys.stderr, flush=True)
+                shown.announce(resolved)
 
             def connected(rig: Rig) -> Robot:
                 # The bar comes second, or it would draw over the questions to the operator.
@@ -74,7 +81,12 @@ def run(
                 return robot
 
             result = execute(
-                resolved, out, connect=connected, progress=lambda done: bar[0](done), view=live
+                resolved,
+                out,
+                connect=connected,
+                progress=lambda done: bar[0](done),
+                view=live,
+                patient_view=shown,
             )
     summary, reason = result.summary, result.summary["stop_reason"]
     if reason:

@@ -45,12 +45,16 @@ class Take:
         prompt: What a real person is asked to do.
         scenario: A run of the loop, on either backend.
         simulate: A quicker way to record a synthetic person, used when there is no hardware.
+        hint: Stands under the instruction on the patient's page, in place of the exercise's own.
+        free: Whether the person chooses the movement, so that the page shows no target.
     """
 
     label: str
     prompt: str
     scenario: Scenario | None = None
     simulate: Callable[[], "Trial"] | None = None
+    hint: str = ""
+    free: bool = False
 
 
 @dataclass(frozen=True)

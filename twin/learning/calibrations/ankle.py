@@ -10,19 +10,12 @@ from pydantic import Field
 from controllers.ankle.task import MOTIONS, REST, Motion
 from human_models import Trial, simulate
 from twin.learning.calibrations import Calibration, Recipe, Take
+from twin.rigs.ankle.display import ACTIONS
 from twin.rigs.ankle.person import rehearse, wired_ankle
 from twin.rigs.ankle.settings import AnkleScenario
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
-_ACTIONS = {
-    "dorsiflexion": "pull your toes up",
-    "plantarflexion": "press the ball of your foot down",
-    "inversion": "roll your sole inwards",
-    "eversion": "roll your sole outwards",
-    "adduction": "turn your toes inwards",
-    "abduction": "turn your toes outwards",
-}
 _GENTLEST, _FIRMEST = 0.35, 1.65  # of the exercise's effort, which is their mean
 
 
@@ -71,10 +64,11 @@ class AnkleCalibration(Calibration):
                 }
                 changes = {"exercise": exercise, "duration": settings.duration, "seed": seed}
                 scenario = load_scenario(still, changes)
-                prompt = "Let your foot go limp."
+                prompt = hint = "Let your foot go limp."
                 if label != REST:
-                    prompt = f"Starting now, {_ACTIONS[label]} {manner}, and keep it up."
-                yield Take(label, prompt, scenario, partial(_clamped, scenario))
+                    prompt = f"From the start, {ACTIONS[label]} {manner}, and keep it up."
+                    hint = f"{manner.capitalize()}, and keep it up. The plate will not move."
+                yield Take(label, prompt, scenario, partial(_clamped, scenario), hint=hint)
                 seed += 1
 
 

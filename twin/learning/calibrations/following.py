@@ -78,7 +78,9 @@ class FollowingCalibration(Calibration):
             scenario = load_scenario(base, changes, _EXERCISES.get(movement))
             prompt = f"Hold the arm in the start pose for 2 s, then {_PROMPTS[movement]}."
             quick = partial(free_trial, scenario, bands, everyday=movement == "everyday")
-            yield Take(movement, prompt, scenario, None if strapped else quick)
+            free = movement == "everyday"
+            hint = "Reach, drink, comb your hair, and so on" if free else ""
+            yield Take(movement, prompt, scenario, None if strapped else quick, hint, free)
 
 
 def free_trial(scenario: FollowingScenario, bands: Bands, *, everyday: bool = False) -> Trial:

@@ -99,6 +99,14 @@ class Exercise(Settings):
                 arm.intend(Relax(), at=times[-1])
 
 
+def demonstrations(exercise: Exercise) -> dict[str, Array]:
+    """Return each movement as the healthy arm is asked for it: poses (k, 5), `STEP` apart."""
+    return {
+        name: through(HANGING, [*poses, poses[-1]], [_PACE] * len(poses) + [_PAUSE, _PACE])
+        for name, poses in exercise._with_own(_WAY_POINTS).items()
+    }
+
+
 def _attempt(arm: Arm, way_points: Array, number: int, random: np.random.Generator) -> Array:
     """Return the poses, `STEP` apart, that a person aims for this time."""
     habit = np.random.default_rng([arm.patient.individual, number])
