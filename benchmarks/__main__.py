@@ -33,12 +33,14 @@ BENCHMARKS = (
     "patient.signals",
     "tuning",
     "hardware",
+    "endurance",
     "recordings.identify",
     "recordings.importing",
 )
 """Their modules, in the order of the page."""
 
-_LAST = ("tuning", "hardware", "arm.aan_timing")  # like speed, these need an idle machine
+# Like speed, these need an idle machine.
+_LAST = ("endurance", "tuning", "hardware", "arm.aan_timing")
 
 
 def choose(names: Sequence[str]) -> list[str]:

@@ -5,6 +5,8 @@ import multiprocessing
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,19 +25,31 @@ PERIOD_MS = 4.0
 PATIENTS = ("healthy", "flaccid", "spastic")
 
 
+@contextmanager
+def emulator(scenario: str, folder: Path, *options: str) -> Iterator[None]:
+    """Have `twin emulate` serve `lab.toml` in a folder."""
+    command = [*TWIN, "emulate", scenario, "--lab-out", "lab.toml", *options]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout is not None
+            process.stdout.readline()
+            yield
+        finally:
+            process.terminate()
+            process.communicate()
+
+
+def run_command(scenario: str, duration: float) -> list[str]:
+    """Return the command that runs a scenario on `lab.toml` for `duration` s."""
+    hardware = ["--backend", "hw", "--lab", "lab.toml", "--yes"]
+    return [*TWIN, "run", scenario, *hardware, "--json", "--duration", str(duration)]
+
+
 def real_time(scenario: str, folder: Path, duration: float = DURATION) -> dict[str, Any]:
     """Run `twin emulate` and `twin run --backend hw` as a user would, and return the summary."""
-    emulate = [*TWIN, "emulate", scenario, "--lab-out", "lab.toml"]
-    run = [*TWIN, "run", scenario, "--backend", "hw", "--lab", "lab.toml", "--yes", "--json"]
-    with subprocess.Popen(emulate, cwd=folder, stdout=subprocess.PIPE) as emulator:
-        try:
-            assert emulator.stdout is not None
-            emulator.stdout.readline()
-            done = subprocess.run(
-                [*run, "--duration", str(duration)], cwd=folder, capture_output=True, text=True
-            )
-        finally:
-            emulator.terminate()
+    with emulator(scenario, folder):
+        command = run_command(scenario, duration)
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if not done.stdout:
         reason = " ".join(done.stderr.rpartition("twin: ")[2].split())
         return {"status": "refused", "stop_reason": reason, "duration_s": 0.0, "metrics": {}}
@@ -117,9 +131,9 @@ def timing() -> None:
         "hardware",
         "Hardware backend, against emulators",
         "`arm-region` for 60 s on the real drivers: seven CiA 402 drives over slcan, a Net F/T and "
-        "a serial board, all emulated in a second process, at ordinary priority. A cycle "
-        "runs from its deadline until the loop is ready for the next, and includes the wait for "
-        "the drives' answers. A machine that stalls for 20 ms stops the run, as it must, so up to "
+        "a serial board, all emulated in a second process. Both ask for real-time priority. "
+        "A cycle runs from its deadline until the loop is ready for the next, and includes the "
+        "wait for the drives' answers. A long stall of the machine stops the run, so up to "
         f"{ATTEMPTS} trials are made. Each is listed, and the figures are the last one's.",
         timing_rows(),
     )

@@ -13,16 +13,20 @@ EPSILON = 1e-9
 """Moments that are closer than this count as the same, s."""
 
 # An idle core can take milliseconds to wake, above all in a virtual machine, so the end of a wait
-# is spent awake. Not at real-time priority: the kernel would throttle a thread that never sleeps.
-_ORDINARY = hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_OTHER
-_AWAKE = 0.02 if _ORDINARY else 0.0  # s
+# is spent awake. Not at real-time priority: such a thread would starve all else on its core.
+_AWAKE = 0.02  # s
+_NAP = 2e-4  # s between two looks for an answer, for a thread that must sleep
+
+
+def _stays_awake() -> bool:
+    """Say whether the calling thread has ordinary priority, and so may keep its core busy."""
+    return hasattr(os, "sched_getparam") and not os.sched_getparam(0).sched_priority
 
 
 def _give_way() -> None:
     """Let other threads run, without letting the core go idle."""
-    if _AWAKE:
-        select.select([], [], [], 0)  # lets go of the interpreter
-        os.sched_yield()
+    select.select([], [], [], 0)  # lets go of the interpreter
+    os.sched_yield()
 
 
 class Clock:
@@ -34,10 +38,12 @@ class Clock:
 
     def sleep_until(self, moment: float) -> None:
         """Return at `moment`, or at once if it has passed."""
-        if (left := moment - self.now()) > _AWAKE:
-            time.sleep(left - _AWAKE)
-        while self.now() < moment:
-            _give_way()
+        awake = _AWAKE if _stays_awake() else 0.0
+        while (left := moment - self.now()) > 0:
+            if left > awake:
+                time.sleep(left - awake)
+            else:
+                _give_way()
 
     def wait(self, poll: Callable[[float], bool], until: float) -> bool:
         """Wait for a device's answer, and say whether it came by `until`.
@@ -46,13 +52,17 @@ class Clock:
             poll: Takes in what arrives within the given seconds, and says whether that was all.
             until: When to give up.
         """
+        awake = _stays_awake()
         while True:
             left = until - self.now()
             if poll(max(0.0, left - _AWAKE)):
                 return True
             if left <= 0:
                 return False
-            _give_way()
+            if awake:
+                _give_way()
+            else:  # Here and not in `poll`: some adapters cannot wait for under a millisecond.
+                time.sleep(min(left, _NAP))
 
     def close(self) -> None:
         """Let go of what the clock holds."""

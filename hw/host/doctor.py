@@ -1,15 +1,15 @@
 """Looking at a lab without changing it, and switching off the motors that a run leaves on."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from hw.clock import Clock
+from hw.clock import Clock, LockStepClock
 from hw.driver import Finding, JointDriver, SensorDriver
 from hw.host.devices import Devices, attempt, lacking_safeguards
-from hw.host.pacer import Pacer
+from hw.host.pacer import Durations, Pacer
+from hw.host.realtime import frozen_heap, real_time
+from hw.host.tally import Tally
 from hw.lab import Lab
 from robots import DeviceError, InputError
 
@@ -24,6 +24,7 @@ class Diagnosis:
         channels: Each sensor's channels as the device gives them, with `unit`, `mean`, `sd` and
             `rate_hz`.
         jitter: How late the host wakes for its cycles. Each key ends in its unit.
+            `longest_stall_ms` is the worst case in `duration_s`.
     """
 
     findings: list[Finding]
@@ -33,7 +34,7 @@ class Diagnosis:
 
     @property
     def ok(self) -> bool:
-        """Whether nothing was found that would keep a run from starting."""
+        """Whether nothing was found that would keep a run from starting, or would spoil it."""
         return all(finding.ok for finding in self.findings)
 
 
@@ -70,18 +71,28 @@ def switch_off(
 
 
 def diagnose(lab: Lab, rate: float, duration: float, clock: Clock | None = None) -> Diagnosis:
-    """Open every device, listen for `duration` s, and time an idle loop at `rate` Hz."""
+    """Open every device, listen for `duration` s, and time an idle loop at `rate` Hz.
+
+    The loop has the priority that a run would have. Ctrl-C ends the listening early.
+    """
     with _devices(lab, rate, clock) as (devices, clock):
         result = Diagnosis(devices.open())
         heard = [bus.bits_heard for bus in devices.buses]
-        elapsed = _listen(devices, clock, rate, duration, result)
+        tallies = {name: Tally(feed, duration) for name, feed in devices.feeds.items()}
+        with real_time(clock) as refused:
+            result.jitter = _listen(devices, clock, rate, duration, tallies.values())
+        if not isinstance(clock, LockStepClock):
+            granted = "with real-time priority, a core and locked memory"
+            text = f"without {', and without '.join(refused)}" if refused else granted
+            result.findings.append(Finding("host", f"the loop runs {text}"))
+        elapsed = result.jitter["duration_s"]
         for bus, before in zip(devices.buses, heard, strict=True):
             fits, arithmetic = bus.budget()
             traffic = (bus.bits_heard - before) / elapsed / bus.settings.bitrate
             result.findings.append(Finding(bus.name, f"load in torque mode: {arithmetic}", fits))
             if bus.adapter is not None:
                 result.findings.append(Finding(bus.name, f"traffic heard now: {traffic:.1%}"))
-        _read_sensors(devices, elapsed, result)
+        _read_sensors(tallies, elapsed, result)
         for driver in devices.opened:
             if isinstance(driver, JointDriver):
                 attempt(driver, driver.peek)
@@ -91,47 +102,52 @@ def diagnose(lab: Lab, rate: float, duration: float, clock: Clock | None = None)
 
 
 def _listen(
-    devices: Devices, clock: Clock, rate: float, duration: float, result: Diagnosis
-) -> float:
-    """Run an idle loop that reads the sensors and the buses, and return how long it ran."""
+    devices: Devices, clock: Clock, rate: float, duration: float, tallies: Collection[Tally]
+) -> dict[str, float]:
+    """Run an idle loop that reads the sensors and the buses, and return its timing."""
     sensing = [driver for driver in devices.opened if isinstance(driver, SensorDriver)]
     for driver in sensing:
         attempt(driver, driver.peek)
         for feed in driver.feeds.values():
             feed.blocks.clear()
-    pacer, lateness = Pacer(clock, rate), []
-    while pacer.time < duration:
-        pacer.wait()
-        lateness.append(pacer.lateness * 1e3)
-        for bus in devices.buses:
-            bus.poll()
-        for driver in sensing:
-            attempt(driver, driver.peek)
-    p50, p99 = np.percentile(lateness, [50, 99]).tolist()
-    result.jitter = {
+    pacer, lateness = Pacer(clock, rate), Durations()
+    with frozen_heap(), suppress(KeyboardInterrupt):
+        began = clock.now()
+        while pacer.time < duration:
+            pacer.wait()
+            lateness.add(pacer.lateness)
+            for bus in devices.buses:
+                bus.poll()
+            for driver in sensing:
+                attempt(driver, driver.peek)
+            for tally in tallies:
+                tally.take(clock.now() - began)
+    return {
         "rate_hz": rate,
-        "late_p50_ms": p50,
-        "late_p99_ms": p99,
+        "duration_s": max(pacer.time, pacer.period),
+        "late_p50_ms": 1e3 * lateness.percentile(50),
+        "late_p99_ms": 1e3 * lateness.percentile(99),
+        "longest_stall_ms": 1e3 * pacer.longest_stall,
         "deadline_misses": pacer.misses,
     }
-    return pacer.time
 
 
-def _read_sensors(devices: Devices, elapsed: float, result: Diagnosis) -> None:
-    for name, feed in devices.feeds.items():
-        if not feed.blocks:
+def _read_sensors(tallies: Mapping[str, Tally], elapsed: float, result: Diagnosis) -> None:
+    for name, tally in tallies.items():
+        if not tally.count:
             result.findings.append(Finding(name, f"no samples in {elapsed:.1f} s", False))
             continue
-        samples = np.concatenate(feed.blocks)
+        spec = tally.spec
+        if (slow := tally.slow_rate()) is not None:
+            text = (
+                f"delivers {slow:.4g} Hz and announces {spec.rate:g} Hz, so filters and decoders "
+                "would misread it; check the device's sampling rate, and its link for losses"
+            )
+            result.findings.append(Finding(name, text, False))
         result.channels[name] = {
-            channel: {
-                "unit": unit,
-                "mean": float(values.mean()),
-                "sd": float(values.std()),
-                "rate_hz": len(values) / elapsed,
-            }
-            for channel, unit, values in zip(
-                feed.spec.channels, feed.spec.units, samples.T, strict=True
+            channel: {"unit": unit, "mean": mean, "sd": sd, "rate_hz": tally.count / elapsed}
+            for channel, unit, mean, sd in zip(
+                spec.channels, spec.units, tally.mean().tolist(), tally.sd().tolist(), strict=True
             )
         }
 

@@ -1,11 +1,31 @@
 """The beat of the control cycle."""
 
+import math
 import time
-from array import array
 
 import numpy as np
 
 from hw.clock import EPSILON, Clock
+
+_SHORTEST, _RATIO, _BINS = 1e-6, 1.005, 4000  # s, and from one bin to the next: up to 460 s
+
+
+class Durations:
+    """A histogram of times, whose memory does not grow with their number."""
+
+    def __init__(self) -> None:
+        self._counts = [0] * _BINS
+
+    def add(self, duration: float) -> None:
+        """Count one, s."""
+        index = round(math.log(duration / _SHORTEST, _RATIO)) if duration > _SHORTEST else 0
+        self._counts[min(index, _BINS - 1)] += 1
+
+    def percentile(self, percent: float) -> float:
+        """Return a percentile in s, within 0.3 %. Under a microsecond, or of none, it is 0."""
+        total = np.cumsum(self._counts)
+        index = int(np.searchsorted(total, total[-1] * percent / 100))
+        return _SHORTEST * _RATIO**index if index else 0.0
 
 
 class Pacer:
@@ -19,6 +39,7 @@ class Pacer:
         misses: Deadlines missed since `restart`.
         run: Those of them in a row up to now.
         lateness: How long after its deadline the present cycle began, s.
+        longest_stall: The longest that any cycle was overdue since `restart`, s.
     """
 
     def __init__(self, clock: Clock, rate: float) -> None:
@@ -31,9 +52,9 @@ class Pacer:
         self._origin = self._clock.now()
         self._tick = 0
         self._woke: float | None = None
-        self._cycles = array("f")
+        self._cycles = Durations()
         self.misses = self.run = 0
-        self.lateness = 0.0
+        self.lateness = self.longest_stall = 0.0
 
     @property
     def time(self) -> float:
@@ -43,11 +64,12 @@ class Pacer:
     def wait(self) -> None:
         """Return at the next deadline."""
         if self._woke is not None:
-            self._cycles.append(time.perf_counter() - self._woke + self.lateness)
+            self._cycles.add(time.perf_counter() - self._woke + self.lateness)
         self._tick += 1
         overran = self._clock.now() > self._origin + self.time + EPSILON
         self._clock.sleep_until(self._origin + self.time)
-        skipped = int((self._clock.now() - self._origin - self.time) / self.period + 0.5)
+        overdue = self._clock.now() - self._origin - self.time
+        skipped = int(overdue / self.period + 0.5)
         if skipped:
             self._tick += skipped
             self._clock.sleep_until(self._origin + self.time)
@@ -55,13 +77,14 @@ class Pacer:
         self.misses += missed
         self.run = self.run + missed if missed else 0
         self.lateness = max(0.0, self._clock.now() - self._origin - self.time)
+        self.longest_stall = max(self.longest_stall, overdue, self.lateness)
         self._woke = time.perf_counter()
 
     def metrics(self) -> dict[str, float]:
-        """Return the misses and the cycle time's median and 99th percentile."""
-        p50, p99 = np.percentile(self._cycles or [0.0], [50, 99]) * 1e3
+        """Return the misses, the longest stall, and the cycle time's median and 99th percentile."""
         return {
             "deadline_misses": self.misses,
-            "cycle_p50_ms": float(p50),
-            "cycle_p99_ms": float(p99),
+            "cycle_p50_ms": 1e3 * self._cycles.percentile(50),
+            "cycle_p99_ms": 1e3 * self._cycles.percentile(99),
+            "longest_stall_ms": 1e3 * self.longest_stall,
         }

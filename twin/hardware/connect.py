@@ -1,8 +1,11 @@
 """The hardware backend of a run."""
 
+from contextlib import nullcontext
+
 from controllers.perception.model import shipped_models
-from hw.clock import Clock
+from hw.clock import Clock, LockStepClock
 from hw.host.preflight import Confirm, bring_up
+from hw.host.realtime import priority, real_time, warn_once
 from hw.host.robot import HardwareRobot
 from hw.lab import Lab
 from robots import Cause, Command, Fault, Observation, Robot
@@ -39,7 +42,11 @@ def connect(rig: Rig, lab: Lab, confirm: Confirm, clock: Clock | None = None) ->
         for feed in understudy.feeds.values()
         if feed.model.name in shipped_models()
     )
-    bring_up(robot, lambda text, question: confirm(text + notes, question))
+    with real_time(robot.clock) as refused:  # A trial, so that the operator knows before agreeing.
+        warn_once(*refused)
+    # Homing and weighing power the drives too.
+    with nullcontext() if isinstance(robot.clock, LockStepClock) else priority():
+        bring_up(robot, lambda text, question: confirm(text + notes, question))
     try:
         _rehearse(Session(rig, _Unpowered(robot), understudy))
     except BaseException:

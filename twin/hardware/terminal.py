@@ -1,8 +1,14 @@
-"""Asking the operator on the terminal."""
+"""Asking the operator on the terminal, and showing how far a run is."""
 
+import os
+import shutil
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from robots import InputError
+
+_BAR_WIDTH = 30  # characters
 
 
 def has_terminal() -> bool:
@@ -12,7 +18,8 @@ def has_terminal() -> bool:
 
 def ask(text: str, question: str) -> bool:
     """Show a text, ask a question, and say whether the answer was yes."""
-    print(f"{text}\n{question} Type yes to go on: ", end="", file=sys.stderr, flush=True)
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # any progress line
+    print(f"{clear}{text}\n{question} Type yes to go on: ", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip().lower() == "yes"
 
 
@@ -29,3 +36,36 @@ def agree(text: str, question: str) -> bool:
         return ask(text, question)
     print(f"{text}\n{question} --yes", file=sys.stderr, flush=True)
     return True
+
+
+@contextmanager
+def progress_line(title: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that draws the share done, 0 to 1, and that a real-time loop may call.
+
+    It has no thread, makes one short write when the figure changes, and skips that if the terminal
+    is not reading, as after Ctrl-S. Where a write could wait, nothing is drawn.
+    """
+    with ExitStack() as undo:
+        try:
+            # Opened anew, since standard error shares its blocking mode with the shell.
+            flags = os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY
+            terminal = os.open(os.ttyname(sys.stderr.fileno()), flags)
+        except (AttributeError, OSError, ValueError):
+            terminal = None
+        width, drawn = shutil.get_terminal_size().columns - 1, ""
+
+        def draw(line: str) -> None:
+            nonlocal drawn
+            if terminal is not None and line != drawn:
+                with suppress(OSError):
+                    os.write(terminal, f"\r\x1b[K{line}".encode(errors="replace"))
+                    drawn = line
+
+        def show(share: float) -> None:
+            bar = "#" * int(share * _BAR_WIDTH)
+            draw(f"{title} [{bar:{_BAR_WIDTH}}] {share:6.1%} "[-width:])
+
+        if terminal is not None:
+            undo.callback(os.close, terminal)
+            undo.callback(draw, "")
+        yield show

@@ -8,7 +8,7 @@ effect when it is ready, and the recording says when that was, so that a replay 
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from controllers.perception.feed import Feed
 from controllers.perception.model import Signal
 from robots import Decoded, InputError, Mode, Observation, RobotSpec, TwinError
 from robots.interface import Array
+from twin.loop.jobs import Finished, Job, Remote
 from twin.recording.recorder import joint_channels
 
 _MAX_BACKLOG = 10.0  # s; a worker that is further behind will not catch up, and gets no more
@@ -37,27 +38,6 @@ class _Source(NamedTuple):
     column: int
 
 
-class _Finished:
-    """A job that was run on the spot. It answers like a `Future`, without that one's locks."""
-
-    def __init__(self, job: Callable[[], Array | None]) -> None:
-        self._result: Array | None = None
-        self._error: Exception | None = None
-        try:
-            self._result = job()
-        except Exception as error:
-            self._error = error
-
-    def done(self) -> bool:
-        return True
-
-    def exception(self) -> Exception | None:
-        return self._error
-
-    def result(self) -> Array | None:
-        return self._result
-
-
 class Perception:
     """Runs a controller's feeds.
 
@@ -71,6 +51,7 @@ class Perception:
         spec: RobotSpec,
         *,
         beside: bool = False,
+        fork: bool = False,
         overdue: Mapping[str, Array] | None = None,
     ) -> None:
         """Refuse a model that does not fit the rig.
@@ -79,11 +60,12 @@ class Perception:
             controller: Whose feeds to run.
             spec: The robot and its sensors.
             beside: Compute on workers.
+            fork: Make those processes, which cannot hold up a real-time tick as threads can.
             overdue: For a replay: by feed, how many results were overdue in each cycle.
         """
         sources = _sources(controller, spec)
         self._lanes = {
-            name: _Lane(feed, sources, spec.rate, beside, (overdue or {}).get(name))
+            name: _Lane(feed, sources, spec.rate, beside, fork, (overdue or {}).get(name))
             for name, feed in controller.feeds.items()
         }
         self._tick = 0
@@ -119,6 +101,8 @@ class Perception:
         for lane in self._lanes.values():
             if lane.worker is not None:
                 lane.worker.shutdown(wait=False, cancel_futures=True)
+            if lane.remote is not None:
+                lane.remote.end()
 
 
 def check_feeds(controller: Controller, spec: RobotSpec) -> None:
@@ -153,6 +137,7 @@ class _Lane:
         sources: Mapping[str, _Source],
         rate: float,
         beside: bool,
+        fork: bool,
         overdue: Array | None,
     ) -> None:
         model = feed.model
@@ -168,9 +153,10 @@ class _Lane:
         self._ends = self._number = 0
         self._given_up = False
         self.cycles: list[_Cycle] = []
-        self.pending: deque[tuple[int, float, Future[Array | None] | _Finished]] = deque()
+        self.pending: deque[tuple[int, float, Job]] = deque()
         self.next_end = self._step - 1e-6
-        self.worker = ThreadPoolExecutor(1, "perception") if beside else None
+        self.remote = Remote(self._decode) if beside and fork else None
+        self.worker = ThreadPoolExecutor(1, "perception") if beside and not fork else None
         if self.worker is not None:
             self.worker.submit(int).result()  # starts its thread now rather than in a tick
 
@@ -181,8 +167,14 @@ class _Lane:
         self._given_up |= len(self.pending) * self._step > _MAX_BACKLOG * self._rate + self._latency
         if self._given_up:
             return
-        job = partial(self._decode, cycles, ticks - len(cycles))
-        future = _Finished(job) if self.worker is None else self.worker.submit(job)
+        new = self._gather(cycles, ticks - len(cycles))
+        future: Job
+        if self.remote is not None:
+            future = self.remote.submit(new)
+        elif self.worker is not None:
+            future = self.worker.submit(self._decode, new)
+        else:
+            future = Finished(partial(self._decode, new))
         stale = max((cycles[-1][0].sensors[name].age for name in self._sensors), default=0.0)
         self.pending.append((ticks - 1 + self._latency, ticks - 1 - stale * self._rate, future))
 
@@ -205,7 +197,8 @@ class _Lane:
             return None
         return Decoded(self._values, age, self._number)
 
-    def _decode(self, cycles: Sequence[_Cycle], first: int) -> Array | None:
+    def _gather(self, cycles: Sequence[_Cycle], first: int) -> dict[str, Array]:
+        """Return each input's new samples, from the cycles that begin at tick `first`."""
         blocks = {read: read(cycles) for read in {source.read for _, source in self._inputs}}
         new = {}
         for signal, source in self._inputs:
@@ -218,6 +211,9 @@ class _Lane:
                 at = (np.arange(low, high) * every + 1e-6).astype(int) - first
                 samples = samples.take(at, mode="clip")
             new[signal.name] = samples
+        return new
+
+    def _decode(self, new: Mapping[str, Array]) -> Array | None:
         result = self._decoder.decode(new)
         if result is None or not np.isfinite(result).all():
             return None

@@ -1,20 +1,23 @@
 """A whole run: build what a scenario describes, run the loop, and leave a run folder."""
 
-import gc
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controllers import Controller
+from hw.clock import Clock, LockStepClock
+from hw.host.realtime import frozen_heap, real_time, warn_once
 from robots import Cause, Fault, InputError, Robot, TwinError
 from twin.loop.perception import Perception, check_feeds
 from twin.loop.session import Session
+from twin.loop.worker import CAN_FORK
 from twin.outputs import output_folder
+from twin.recording.forked import ForkedRecorder
 from twin.recording.harm import harm_metrics
 from twin.recording.metrics import common_metrics
 from twin.recording.recorder import Recorder, robot_channels
@@ -80,15 +83,22 @@ def execute(
     rig.check()
     controller = build_controller(rig)
     # The folder comes first, so that one in use is refused before any device is touched.
-    with output_folder(out, scenario.name) as folder, connect(rig) as robot:
+    with output_folder(out, scenario.name) as folder, ExitStack() as after, connect(rig) as robot:
         truth = robot.plant if isinstance(robot, SimRobot) else None
         backend = "sim" if truth else "hw"
         origin = {"backend": backend, "scenario": scenario.name, "seed": scenario.seed}
         models = {name: feed.model.digest for name, feed in controller.feeds.items()}
         create_run(folder, kind="run", **origin, **({"models": models} if models else {}))
         store_scenario(scenario, [f.model for f in controller.feeds.values()], folder / SCENARIO)
-        recorder = Recorder(folder, rig, controller, truth, beside=truth is None)
-        perception = Perception(controller, robot.spec, beside=truth is None)
+        clock = _wall_clock(robot)
+        fork = CAN_FORK and clock is not None
+        perception = Perception(controller, robot.spec, beside=truth is None, fork=fork)
+        after.callback(perception.close)
+        recorder = (
+            ForkedRecorder(folder, rig, controller)
+            if fork
+            else Recorder(folder, rig, controller, truth, beside=truth is None)
+        )
         session = Session(rig, robot, controller, recorder, perception)
         pages = [page for page in (view, patient_view) if page is not None]
         for page in pages:
@@ -98,8 +108,15 @@ def execute(
             for page in pages:
                 page.watch(session)
 
+        if clock is not None:  # Now that the workers have started, and until the drives are off.
+            warn_once(*after.enter_context(real_time(clock)))
         began = time.perf_counter()
-        with closing(recorder), suppress(KeyboardInterrupt), _stop_on_signals(session), _frozen():
+        with (
+            closing(recorder),
+            suppress(KeyboardInterrupt),
+            _stop_on_signals(session),
+            frozen_heap(),
+        ):
             session.run(progress, watch if pages else None)
         elapsed = time.perf_counter() - began
         own_metrics = robot.metrics()
@@ -143,17 +160,10 @@ def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def _frozen() -> Iterator[None]:
-    """Keep the garbage collector from walking the libraries' many objects again and again."""
-    ours = not gc.get_freeze_count()
-    if ours:
-        gc.freeze()
-    try:
-        yield
-    finally:
-        if ours:
-            gc.unfreeze()
+def _wall_clock(robot: Robot) -> Clock | None:
+    """Return a robot's clock if it runs in real time: not in simulation, nor in lock-step."""
+    clock = getattr(robot, "clock", None)
+    return clock if isinstance(clock, Clock) and not isinstance(clock, LockStepClock) else None
 
 
 _INTERRUPTED = Fault(Cause.INTERRUPTED, "the run was interrupted")

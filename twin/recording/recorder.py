@@ -76,6 +76,7 @@ class Recorder:
             streams["truth"] = (truth.truth_units, spec.rate)
         self._writers, self._events = self._open(folder, streams)
         self._thread = ThreadPoolExecutor(1, "recorder") if beside else None
+        self._syncs = beside
         self._block = max(1, int((_FLUSH_TIME_BESIDE if beside else _FLUSH_TIME) * spec.rate))
         self._rows: list[tuple[Any, ...]] = []
         self._clocks = {
@@ -104,7 +105,7 @@ class Recorder:
             seen.age,
             *telemetry,
         )
-        self._rows.append(
+        self._keep(
             (
                 seen,
                 self._truth and self._truth.truth(),
@@ -117,8 +118,6 @@ class Recorder:
                 monitor.tool.rotation,
             )
         )
-        if len(self._rows) >= self._block:
-            self._flush()
 
     def log(self, event: Mapping[str, Any]) -> None:
         """Write one event."""
@@ -140,6 +139,11 @@ class Recorder:
     ) -> tuple[Mapping[str, StreamWriter], BinaryIO]:
         writers = {name: StreamWriter(folder / (name + SUFFIX), *s) for name, s in streams.items()}
         return writers, (folder / EVENTS).open("xb", buffering=0)
+
+    def _keep(self, row: tuple[Any, ...]) -> None:
+        self._rows.append(row)
+        if len(self._rows) >= self._block:
+            self._flush()
 
     def _flush(self) -> None:
         rows, self._rows = self._rows, []
@@ -187,7 +191,7 @@ class Recorder:
         self._writers["robot"].append(time, np.column_stack([block, *derived]))
         if self._truth is not None:
             self._writers["truth"].append(time, _stack(truth))
-        if self._thread is not None:
+        if self._syncs:
             for writer in self._writers.values():
                 writer.sync()
 

@@ -39,6 +39,10 @@ class StreamWriter:
         """Wait until what was written would survive a power cut too."""
         os.fsync(self._file.fileno())
 
+    def fileno(self) -> int:
+        """Return the file's descriptor."""
+        return self._file.fileno()
+
     def close(self) -> None:
         """Close the file."""
         self._file.close()

@@ -2,9 +2,11 @@
 
 import signal
 import sys
+import time
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from hw.host.doctor import Diagnosis
     from robots import Robot
     from twin.rigs.rig import Rig
+
+_EMULATOR_NAP = 1e-4  # s
 
 BackendOption = Annotated[
     Literal["sim", "hw"], typer.Option(help="The simulator, or the devices of --lab.")
@@ -66,6 +70,7 @@ def emulate(
 
     if sys.platform == "win32":
         raise InputError("the emulator needs pseudo-terminals; run it on Linux, macOS or WSL")
+    from hw.host.realtime import PRIORITY, priority
     from twin.hardware.emulate import emulate as serve
     from twin.rigs.rig import build_rig
 
@@ -77,20 +82,24 @@ def emulate(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, lambda received, _: ended.append(received))
-    serve(
-        rig,
-        lab_out,
-        lock_step=lock_step,
-        stop=lambda: bool(ended),
-        tell=lambda line: print(line, flush=True),
-    )
+    # Real devices have processors of their own, and do not wait for this computer's programs.
+    with nullcontext(False) if lock_step else priority(PRIORITY - 1) as urgent:
+
+        def stop() -> bool:
+            if urgent:  # At that priority a loop that never slept would starve its core.
+                time.sleep(_EMULATOR_NAP)
+            return bool(ended)
+
+        serve(rig, lab_out, lock_step=lock_step, stop=stop, tell=partial(print, flush=True))
 
 
 @app.command()
 def doctor(
     lab: Annotated[Path, typer.Option(metavar="FILE", help="The lab file.")],
     rate: Annotated[float, typer.Option(metavar="HZ", help="The control rate to judge.")] = 250.0,
-    duration: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 1.0,
+    duration: Annotated[
+        float, typer.Option(metavar="S", help="How long to listen, and to watch for stalls.")
+    ] = 1.0,
     limp: Annotated[
         bool,
         typer.Option("--switch-off", help="First switch off motors that hold for want of a brake."),
@@ -103,7 +112,7 @@ def doctor(
     from robots import InputError
     from twin.hardware.terminal import ask
 
-    for flag, value, low, high in (("rate", rate, 10, 1000), ("duration", duration, 0.1, 600)):
+    for flag, value, low, high in (("rate", rate, 10, 1000), ("duration", duration, 0.1, 86400)):
         if not low <= value <= high:
             raise InputError(f"--{flag} {value:g}: give a value from {low} to {high}")
     with redirect_stdout(sys.stderr):
@@ -140,5 +149,6 @@ def _print_diagnosis(found: "Diagnosis") -> None:
             print()
     print(
         "At {rate_hz:g} Hz this host wakes {late_p50_ms:.2f} ms late (median), {late_p99_ms:.2f} "
-        "ms at the 99th percentile, and missed {deadline_misses} deadlines.".format(**found.jitter)
+        "ms at the 99th percentile, and missed {deadline_misses} deadlines.\nIts longest stall in "
+        "{duration_s:.1f} s was {longest_stall_ms:.1f} ms.".format(**found.jitter)
     )

@@ -55,6 +55,7 @@ def run(
     with _loading():
         from robots import Cause, Robot
         from twin.api import write_report
+        from twin.hardware.terminal import progress_line
         from twin.loop.runner import execute
         from twin.rigs.rig import Rig
 
@@ -77,7 +78,8 @@ def run(
             def connected(rig: Rig) -> Robot:
                 # The bar comes second, or it would draw over the questions to the operator.
                 robot = connect(rig)
-                bar.append(stack.enter_context(progress_bar(resolved.name)))
+                kind = progress_line if backend == "hw" else progress_bar
+                bar.append(stack.enter_context(kind(resolved.name)))
                 return robot
 
             result = execute(

@@ -79,7 +79,7 @@ class PatientView:
                 raise TwinError("the patient's page did not start; see the message above") from None
             if not self._silent:
                 logging.getLogger(__name__).warning(
-                    "WARNING: the patient's page does not answer; tell the patient what to do"
+                    "the patient's page does not answer; tell the patient what to do"
                 )
             self._silent = True
         self._announced = True
