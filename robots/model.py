@@ -135,6 +135,11 @@ class RobotModel:
         gravity = pin.computeGeneralizedGravity(model, data, position)
         return ToolState(origin.copy(), rotation.copy(), jacobian.reshape(6, -1), gravity.copy())
 
+    def inverse_mass(self, position: Array) -> Array:
+        """Return the inverse (n, n) of an open chain's mass matrix, with its rotors."""
+        upper = np.triu(pin.computeMinverse(self.pinocchio, self._data, position))
+        return upper + np.triu(upper, 1).T
+
     def inertial_torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
         """Return the joint torques (n,) that a motion takes, beside gravity and friction."""
         model, data = self.pinocchio, self._data

@@ -11,11 +11,12 @@ import twin
 from controllers.perception import load_model
 from human_models import load_patient
 from hw.lab import Lab
+from twin.analysis.replay.comparison import replay
 from twin.checks.suite import find_suites
 from twin.formats import read_channels
 from twin.loop.runner import summarise
 from twin.rigs.rig import build_rig
-from twin.scenario.load import load_scenario
+from twin.scenario.load import load_scenario, read_stored
 
 
 def stored(pattern):
@@ -38,6 +39,27 @@ def test_a_runs_scenario_still_gives_its_metrics(path):
     again = summarise(run, build_rig(load_scenario(path)), None)["metrics"]
     numbers = {name: value for name, value in run.summary["metrics"].items() if value is not None}
     assert {name: again[name] for name in numbers} == pytest.approx(numbers)
+
+
+@stored("longer-runs/*")
+def test_a_run_of_some_seconds_replays_and_gives_its_metrics(path):
+    # Their patients' ranges would narrow the exercises today.
+    run = twin.Run(path)
+    replayed = replay(run)
+    assert replayed.times[-1] > 1.9
+    assert replayed.other_models == []
+    # They are identical on the machine that made them. Another's last digits may differ.
+    np.testing.assert_allclose(replayed.replayed, replayed.recorded, rtol=0, atol=1e-6)
+    again = summarise(run, build_rig(read_stored(path / "scenario.toml")), None)["metrics"]
+    numbers = {k: v for k, v in run.summary["metrics"].items() if v is not None and k in again}
+    assert len(numbers) > 7
+    assert {name: again[name] for name in numbers} == pytest.approx(numbers)
+
+
+@stored("longer-runs/arm-aan-contracture")
+def test_an_old_run_reports_as_it_was_but_is_repeated_within_the_range(path, tmp_path):
+    assert "Narrowed" not in twin.write_report(path, out=tmp_path / "report.html").read_text()
+    assert "elbow 52 to" in build_rig(load_scenario(path / "scenario.toml")).narrowing
 
 
 @stored("model")

@@ -1,6 +1,7 @@
 """What the supervisor is told of the limb: a belief, from the person's size and the layout."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pinocchio as pin
@@ -114,6 +115,7 @@ class LimbModel:
         cuffs: What ties it to the robot, in the order of `Task.cuffs`.
         range: How far it may be taken.
         goniometers: Whether the `angle.*` channels measure this limb, and not another.
+        floors: By joint, the height in m below which a cushion keeps its centre.
     """
 
     bones: Limb
@@ -122,3 +124,4 @@ class LimbModel:
     cuffs: tuple[Cuff, ...]
     range: LimbRange
     goniometers: bool = True
+    floors: Mapping[str, float] = field(default_factory=dict)

@@ -75,6 +75,14 @@ class Limiter:
         self._previous = values
         return Command(wanted.mode, values, torque_limit)
 
+    def usable(self, wanted: Command, tool: ToolState) -> Array:
+        """Return the part (n,) of a torque command that its limits and `torque_share` allow."""
+        values = wanted.values
+        if wanted.torque_limit is not None:
+            values = values.clip(-wanted.torque_limit, wanted.torque_limit)
+        most = self._torque_limits[3]
+        return np.minimum(np.maximum(values, tool.gravity - most), tool.gravity + most)
+
     def follow(
         self, mode: Mode, velocity: Array, pose: Array, tool: ToolState
     ) -> tuple[Command, Array]:

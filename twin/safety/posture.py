@@ -4,10 +4,12 @@ Each cycle takes one Gauss-Newton step of the weighted least squares
 
     min over (angles, shift):  |p + F / k - x(angles) - shift|^2 / s_x^2
                              + |M - M(angles)|^2 / (k_r s_r)^2
-                             + |goniometers - angles|^2 / s_g^2  +  |shift|^2 / s_b^2
+                             + |goniometers - angles|^2 / s_g^2  +  |shift|^2 / s_b^2  +  w E
 
 where p, F and M are a cuff's origin, force and moment, k and k_r its stiffness, x the point of the
 limb that it holds, and `shift` the displacement of the limb's base from where the layout puts it.
+E, the potential energy of weight, tissue and cushions, settles what nothing measures: a relaxed
+elbow hangs low, and of a straight arm's joints the softest is twisted.
 """
 
 import math
@@ -29,8 +31,10 @@ Table = Any  # a structured array of one of the types below
 _POSITION_SD = 0.003  # m
 _TURN_SD = 0.04  # rad
 _GONIOMETER_SD = 0.01  # rad
+_CUSHION_SD = 0.02  # m
+_STEP_SD = 0.4  # rad; it damps a step in a direction that nothing measures
 _SHIFT_SD = 0.02  # m
-_START_SD = 2.0  # rad; it only settles what nothing measures, such as a straight arm's rotation
+_ENERGY_WEIGHT = 0.5  # 1/J
 _LONGEST_STEP = 0.3  # rad
 _FIRST_STEPS = 20
 _GONIOMETER_AGE = 0.05  # s
@@ -38,8 +42,9 @@ _GRAVITY = 9.81  # m/s^2
 
 _JOINT = np.dtype(
     [(name, "f8", (3,)) for name in ("offset", "direction", "centre")]  # in the limb's own frames
-    + [(name, "f8") for name in ("mass", "start", "goniometer")]
+    + [(name, "f8") for name in ("mass", "start", "prior", "goniometer", "floor")]
     + [("origin", "f8", (3,)), ("axis", "f8", (3,)), ("rotation", "f8", (3, 3))]  # base frame
+    + [("lever", "f8", (3,)), ("weight", "f8")]  # outputs
 )
 _GRIP = np.dtype(
     [
@@ -63,6 +68,8 @@ class Posture:
         angles: The estimate, with the cuffs giving as their stiffness says, (n,) rad.
         rigid_angles: The same if the cuffs do not give at all, (n,) rad. Where the limb can
             swivel in a cuff, that would leave the pose open, and these are `angles`.
+        levers: The velocity of the hand or foot for each joint's, (n, 3) m/rad, in the base frame.
+        weight_torque: The torque of the limb's weight about each joint, (n,) N m.
     """
 
     def __init__(self, model: LimbModel, spec: RobotSpec, frames: Sequence[ToolState]) -> None:
@@ -74,7 +81,13 @@ class Posture:
         for name in ("offset", "centre", "mass"):
             joints[name] = [getattr(link, name) for link in anatomy.links]
         joints["start"] = model.start
+        joints["prior"] = [_ENERGY_WEIGHT * (0.01 + joint.stiffness) for joint in anatomy.joints]
         joints["goniometer"] = np.nan
+        joints["floor"] = -np.inf
+        for joint, height in model.floors.items():
+            joints["floor"][model.bones.joints.index(joint)] = height
+        self.levers = joints["lever"]
+        self.weight_torque = joints["weight"]
         self._base = np.vstack([model.base.rotation, model.base.translation])
         # The angles, then the base's shift: first for rigid cuffs, then for elastic ones.
         bound = all(all(cuff.alignment) for cuff in model.cuffs)
@@ -126,16 +139,6 @@ class Posture:
             own[:3, : len(chain)] = np.cross(chain["axis"], point - chain["origin"]).T
             own[3:, : len(chain)] = chain["axis"].T
         return jacobian
-
-    def weight_torque(self) -> Array:
-        """Return the torque (n,) of the limb's weight about each of its joints, N m."""
-        joints = self._joints
-        centres = joints["origin"] + np.einsum("jik,jk->ji", joints["rotation"], joints["centre"])
-        # Each joint bears the links from its own outwards.
-        masses = np.cumsum(joints["mass"][::-1])[::-1, None]
-        levers = np.cumsum((joints["mass"][:, None] * centres)[::-1], axis=0)[::-1]
-        moments = np.cross(levers - masses * joints["origin"], [0.0, 0.0, -_GRAVITY])
-        return np.sum(joints["axis"] * moments, axis=1)
 
 
 V3 = tuple[float, float, float]
@@ -213,6 +216,8 @@ def _add_grip(normal: Array, rows: Array, joints: Table, grip: Table, give: floa
         velocity = _cross(joints[j].axis, arm)
         for i in range(3):
             rows[i, j] = velocity[i]
+            if grip.joint == count - 1:
+                joints[j].lever[i] = velocity[i]
     for k in range(3):
         if grip.alignment[k] > 0:
             share = grip.alignment[k] / turning
@@ -228,6 +233,31 @@ def _add_grip(normal: Array, rows: Array, joints: Table, grip: Table, give: floa
     for i in range(3):
         _add_residual(normal, rows[i], _POSITION_SD**-2)
         _add_residual(normal, rows[3 + i], _TURN_SD**-2)
+
+
+@njit(cache=True)
+def _add_energy(normal: Array, row: Array, joints: Table, state: Array) -> None:
+    """Add the pull of weight and tissue, and the push of a cushion under a joint."""
+    for j in range(len(joints)):
+        joints[j].weight = 0.0
+    for j in range(len(joints)):
+        link = joints[j]
+        centre = _rotate(link.rotation, link.centre)
+        row[:] = 0.0
+        for k in range(j + 1):
+            axis = joints[k].axis
+            x = link.origin[0] - joints[k].origin[0]
+            y = link.origin[1] - joints[k].origin[1]
+            row[k] = axis[0] * y - axis[1] * x  # how fast the joint's centre rises
+            rise = row[k] + axis[0] * centre[1] - axis[1] * centre[0]
+            joints[k].weight -= _GRAVITY * link.mass * rise
+        row[-1] = link.floor - link.origin[2]
+        if row[-1] > 0:
+            _add_residual(normal, row, _CUSHION_SD**-2)
+    for j in range(len(joints)):
+        joint = joints[j]
+        normal[j, j] += joint.prior + _STEP_SD**-2
+        normal[j, -1] += (joint.start - state[j]) * joint.prior + _ENERGY_WEIGHT * joint.weight
 
 
 @njit(cache=True)
@@ -265,9 +295,8 @@ def _estimate(
         normal[:] = 0.0
         for g in range(len(grips)):
             _add_grip(normal, rows, joints, grips[g], give)
+        _add_energy(normal, rows[0], joints, state)
         for j in range(count):
-            normal[j, j] += _START_SD**-2
-            normal[j, size] += (joints[j].start - state[j]) * _START_SD**-2
             if math.isfinite(joints[j].goniometer):
                 normal[j, j] += _GONIOMETER_SD**-2
                 normal[j, size] += (joints[j].goniometer - state[j]) * _GONIOMETER_SD**-2

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import njit
 
-from robots import Cause, Fault
+from robots import Cause, Fault, Observation
 from robots.interface import Array
-from robots.model import ToolState
+from robots.model import RobotModel, ToolState
 from twin.safety.limb import LimbRange
 from twin.safety.limits import STOPPING_TIME
 from twin.safety.posture import Posture
@@ -17,13 +17,22 @@ _OVERRUN = math.radians(3.0)  # beyond it, at which a moving joint must have com
 _RATE_TIME = 0.03  # s over which that speed is smoothed
 _BARRIER = math.radians(2.0)  # inside the range, from where a torque-controlled robot pushes back
 _BARRIER_STIFFNESS = 1000.0  # N/m at the tool
+_APPROACH_RATE = 7.0  # 1/s
+_THROWN = 10.0  # rad/s^2 beyond the barrier's bound
+_THROWN_TIME = 0.1  # s
+_MASS_CYCLES = 25  # between updates of the mass matrix
 _SHORTEST_LEVER = 0.15  # m; a force at the tool cannot hold a joint with less
 
 
 class RangeGuard:
     """Judges the estimated angles. A cuff's stiffness is assumed, so a rigid one is judged too."""
 
-    def __init__(self, limits: LimbRange, posture: Posture, rate: float) -> None:
+    def __init__(self, limits: LimbRange, posture: Posture, model: RobotModel, rate: float) -> None:
+        self._model = model
+        self._inverse_mass = np.zeros((0, 0))
+        self._cycles = 0
+        self._thrown = -1  # the joint for which `restrain` cut most of the last command
+        self._thrown_for = 0.0
         self._range = limits
         self._posture = posture
         self._rate = rate
@@ -44,12 +53,44 @@ class RangeGuard:
             self._rate,
             self._smoothing,
         )
+        self._thrown_for = self._thrown_for + 1 / self._rate if self._thrown >= 0 else 0.0
+        if joint >= 0:
+            low, high = self._range.allowed[:, joint]
+            where = "too fast to stop within" if low <= angle <= high else "outside"
+        elif self._thrown_for > _THROWN_TIME:
+            joint = self._thrown
+            angle = posture.angles[joint]
+            where = "and the controller drives it hard towards the end of"
+        self._thrown = -1
         if joint < 0:
             return None
-        low, high = self._range.allowed[:, joint]
-        where = "too fast to stop within" if low <= angle <= high else "outside"
         detail = f"the patient's {self._range.joints[joint]} is at {math.degrees(angle):.1f} deg"
         return Fault(Cause.POSITION_LIMIT, f"{detail}, {where} {self._range.describe(joint)}")
+
+    def restrain(self, torque: Array, seen: Observation, tool: ToolState, wrench: Array) -> Array:
+        """Cut a controller's torques (n,) that would throw a joint of the limb at its range's end.
+
+        A robot at full speed needs more room to stop than a short range has. So each joint's
+        acceleration is bounded by a control barrier function (Ames and others 2019),
+
+            angle'' <= w^2 (end + overrun - angle) - 2 w angle',
+
+        and `check` stops a controller that keeps needing it. `wrench` (6,) is the tool's.
+        """
+        if not self._cycles % _MASS_CYCLES:
+            self._inverse_mass = self._model.inverse_mass(seen.position)
+        self._cycles += 1
+        torque, self._thrown = _restrain(
+            torque,
+            tool.gravity,
+            tool.jacobian,
+            tool.rotation @ wrench[:3],
+            self._inverse_mass,
+            self._posture.levers,
+            self._range.allowed - self._posture.angles,
+            seen.velocity,
+        )
+        return torque
 
     def push(self, tool: ToolState) -> Array | float:
         """Return robot torques (n,) that push the limb's joints back from their range's ends."""
@@ -58,7 +99,7 @@ class RangeGuard:
         angles = self._posture.angles
         low, high = self._range.allowed
         depth = angles - angles.clip(low + _BARRIER, np.maximum(high - _BARRIER, low + _BARRIER))
-        levers = self._posture.jacobian()[0, :3]
+        levers = self._posture.levers.T
         usable = np.linalg.norm(levers, axis=0) > _SHORTEST_LEVER
         most = _BARRIER + _TOLERANCE
         return (
@@ -95,3 +136,54 @@ def _judge(
                 culprit = j
                 found = angle
     return culprit, found, near
+
+
+@njit(cache=True)
+def _restrain(
+    wanted: Array,
+    gravity: Array,
+    jacobian: Array,
+    force: Array,
+    inverse_mass: Array,
+    levers: Array,
+    room: Array,
+    velocity: Array,
+) -> tuple[Array, int]:
+    """Apply `RangeGuard.restrain`. `room` (2, joints) is the way to each end of the range, rad."""
+    count = len(wanted)
+    torque = wanted.copy()
+    thrown = -1
+    along = np.empty(count)  # the limb joint's speed for each of the robot's
+    for j in range(len(levers)):
+        square = levers[j, 0] ** 2 + levers[j, 1] ** 2 + levers[j, 2] ** 2
+        if square < _SHORTEST_LEVER**2:
+            continue
+        along[:] = 0.0
+        for i in range(count):
+            for axis in range(3):
+                along[i] += levers[j, axis] * jacobian[axis, i] / square
+        own = 0.0  # the acceleration that the command causes
+        others = 0.0  # and that of the limb's own force
+        mobility = 0.0
+        speed = 0.0
+        for i in range(count):
+            response = 0.0
+            for k in range(count):
+                response += along[k] * inverse_mass[k, i]
+            own += response * (torque[i] - gravity[i])
+            for axis in range(3):
+                others += response * jacobian[axis, i] * force[axis]
+            mobility += response * along[i]
+            speed += along[i] * velocity[i]
+        least = _APPROACH_RATE * (_APPROACH_RATE * (room[0, j] - _OVERRUN) - 2 * speed)
+        most = _APPROACH_RATE * (_APPROACH_RATE * (room[1, j] + _OVERRUN) - 2 * speed)
+        excess = own + others - min(max(own + others, least), most)
+        if excess == 0.0 or mobility <= 0.0:
+            continue
+        # The command shrinks as a whole, or the robot's other joints would still gather speed.
+        cut = min(excess / own, 1.0) if excess * own > 0 else 0.0
+        if cut > 0.5 and cut * abs(own) > _THROWN:
+            thrown = j
+        for i in range(count):
+            torque[i] -= cut * (torque[i] - gravity[i]) + along[i] * (excess - cut * own) / mobility
+    return torque, thrown

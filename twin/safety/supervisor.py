@@ -10,14 +10,14 @@ import numpy as np
 from controllers import Task
 from robots import Cause, Command, Fault, InputError, Mode, Observation, Request
 from twin.safety import kernels
+from twin.safety.admittance import Admittance
 from twin.safety.limb import LimbModel
 from twin.safety.limiter import Limiter
 from twin.safety.limits import Safety, Zone
 from twin.safety.monitor import Monitor
 from twin.safety.pivot import PivotGuard
 from twin.safety.reflexes import Reflexes, ease
-from twin.safety.wrenches import wrench_map
-from twin.safety.yielding import Admittance
+from twin.safety.yielding import Yield
 from twin.safety.zones import KeepOut
 
 
@@ -47,9 +47,9 @@ _AT_START = 0.002  # of a joint's top speed times one second
 _APPROACH_SPEED = 0.1  # of a joint's top speed
 _CALM_SPEED = 0.02  # of a joint's top speed
 _ARREST_TIME = 0.2  # s that a hold is given to bring the robot to rest
+_JOLT_TIME = 0.3  # s after a stop begins, in which its own jolt is no oscillation
 _LOADED_TIME = 0.1  # s after which a hold gives way to a lasting load
 _UNLOADED_TIME = 0.2  # s of calm that ends a yield at the end of the exercise
-_CONTRADICTION_TIME = 0.06  # s for which a yield may push against the limb
 _PATIENCE = 60.0  # s after which the brakes close on a limb that does not calm down
 
 
@@ -89,6 +89,7 @@ class Supervisor:
         self.limiter = Limiter(spec, model, safety, keep_out)
         self._reflexes = Reflexes(task, model, mode, guard)
         self._admittance = Admittance(task, model, limb, safety, keep_out, self.monitor)
+        self._yield = Yield(task, model, safety, self.monitor, self.limiter, self._admittance)
         self._mode, self._safety, self._log = Mode(mode), safety, log
         self.state = State.APPROACH
         self.fault: Fault | None = None
@@ -96,8 +97,7 @@ class Supervisor:
         self._logged: set[tuple[Cause, State]] = set()
         self._pose = self._start
         self._in_state = self._calm_for = self._travel_time = 0.0
-        self._loaded_for = self._pushing_for = 0.0
-        self._least_load = np.inf
+        self._loaded_for = 0.0
         self._resume_with = State.RUN
         self._seen: Observation
 
@@ -117,6 +117,8 @@ class Supervisor:
         """Check a cycle's observation, and act on its faults and buttons."""
         self._seen = seen
         self._in_state += 1 / self._spec.rate
+        if self.state >= State.HOLD and self._in_state < _JOLT_TIME:
+            self.monitor.forget_oscillation()
         for fault in self.monitor.check(seen, powered=self.state is not State.BRAKE):
             self.stop(fault)
         for request in seen.requests:
@@ -155,7 +157,7 @@ class Supervisor:
                 share = ease(self._in_state / _HANDOVER_TIME)
                 blend = held + share * (wanted.values - held)
                 wanted = Command(self._mode, blend, wanted.torque_limit)
-            return self._limited(wanted)
+            return self._limited(wanted, restrained=True)
         if self.state is State.BRAKE:
             return None
         if self.state is State.YIELD:
@@ -219,36 +221,19 @@ class Supervisor:
 
     def _flung(self, cause: Cause) -> bool:
         """Tell whether the limb itself drives the robot too fast, so that a hold would fight it."""
-        return cause is Cause.SPEED_LIMIT and self._mode is Mode.TORQUE and self.monitor.load.loaded
+        fast = cause is Cause.SPEED_LIMIT and self._mode is Mode.TORQUE
+        return fast and self._yield.pull(self._seen) == 1
 
     def _give_way(self) -> Command:
-        seen, tool = self._seen, self.monitor.tool
+        seen = self._seen
         if self._mode is Mode.TORQUE:
-            command, self._pose = self._reflexes.give_way(self._pose, seen, tool)
-            return self._limited(command)
-        self._check_relief()
-        pose = self._pose if self._mode is Mode.POSITION else seen.position
-        velocity = self._admittance.velocity(seen.position)
-        command, self._pose = self.limiter.follow(self._mode, velocity, pose, tool)
-        self._admittance.last_velocity = (self._pose - pose) * self._spec.rate
-        return command
-
-    def _check_relief(self) -> None:
-        """Reverse a yield that raises the load, as one does whose sensor is mounted backwards.
-
-        The motors then show that the robot works against the limb. From there on they steer it.
-        """
-        monitor, velocity = self.monitor, self._seen.velocity
-        self._least_load = min(self._least_load, monitor.load.share)
-        sensed = monitor.wrenches.values.ravel() @ wrench_map(monitor.frames) @ velocity
-        felt = monitor.wrenches.motor_estimate(monitor.frames) @ velocity
-        rising = monitor.load.loaded and monitor.load.share > self._least_load
-        pushing = rising and sensed > 0 and felt < -sensed / 2
-        self._pushing_for = self._pushing_for + 1 / self._spec.rate if pushing else 0.0
-        if self._pushing_for > _CONTRADICTION_TIME:
-            monitor.wrenches.reject()
+            return self._limited(self._yield.by_torque(seen))
+        if self._yield.raises_load(seen):
+            # From here on the motors' torque steers it, which takes it back.
+            self.monitor.wrenches.reject()
             detail = "giving way raised the force; check how the force sensors are mounted"
             self._stop(Fault(Cause.SENSOR_FAULT, detail), State.YIELD)
+        return self._yield.by_admittance(self._mode, seen)
 
     def _stop(self, fault: Fault, state: State, from_release: bool = False) -> None:
         self.fault = self.fault or fault
@@ -263,7 +248,7 @@ class Supervisor:
     def _enter(self, state: State, fault: Fault | None = None) -> None:
         if state is not State.RUN:
             self._pose = self._seen.position
-            self._admittance.last_velocity = self._seen.velocity
+            self._yield.begin(self._seen)
             if self._mode is Mode.POSITION:
                 # The last command may lie far ahead of drives that lag or are short of torque.
                 self.limiter.restart()
@@ -306,10 +291,17 @@ class Supervisor:
         # The brakes would be no more rigid than a hold.
         return bool(slow or self.state is State.HOLD) and not self.monitor.load.loaded
 
-    def _limited(self, command: Command) -> Command:
-        tool = self.monitor.tool
-        barrier = self.monitor.range.push(tool) if self._mode is Mode.TORQUE else 0.0
-        return self.limiter.limit(command, self._seen.position, tool, barrier)
+    def _limited(self, command: Command, restrained: bool = False) -> Command:
+        monitor, position = self.monitor, self._seen.position
+        tool = monitor.tool
+        if self._mode is not Mode.TORQUE:
+            return self.limiter.limit(command, position, tool)
+        barrier = monitor.range.push(tool)
+        if restrained:
+            torque = self.limiter.usable(command, tool)
+            wrench = monitor.wrenches.values[0]
+            barrier = barrier + monitor.range.restrain(torque, self._seen, tool, wrench) - torque
+        return self.limiter.limit(command, position, tool, barrier)
 
 
 def _describe(error: BaseException) -> str:

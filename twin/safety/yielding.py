@@ -1,150 +1,115 @@
-"""How a robot with stiff drives gives way: admittance control in the limb's own joints.
+"""Giving way to the limb while carrying its weight, in the run's command mode."""
 
-The cuffs' wrenches W split in two. One part turns the limb's joints, with torque tau = J_l^T W. The
-rest, W_i, goes through the bones, as when a slide has drifted or the robot pulls on a straight arm:
-
-    limb:      theta' = (J_l^T B J_l)^-1 dead_band(tau - weight),  within the allowed range
-    internal:  v_i = B_i^-1 dead_band(W_i),  with W_i = W - B J_l (J_l^T B J_l)^-1 tau
-    robot:     q' = J_r^+ (J_l theta' + v_i)
-
-J_l and J_r take the limb's and the robot's joint velocities to the cuffs'. The first term follows a
-spasm. The second moves no joint of the limb, so it unloads a limp arm without dropping it.
-"""
+import math
 
 import numpy as np
 
 from controllers import Task
-from robots.interface import Array
+from robots import Command, Mode, Observation
 from robots.model import RobotModel
-from twin.safety.limb import LimbModel
-from twin.safety.limiter import SPEED_MARGIN
-from twin.safety.limits import Safety, command_range
+from twin.safety.admittance import Admittance
+from twin.safety.limiter import Limiter
+from twin.safety.limits import Safety
+from twin.safety.load import LOADED
 from twin.safety.monitor import Monitor
-from twin.safety.zones import KeepOut
+from twin.safety.wrenches import wrench_map
 
-# Damping is a cuff's stiffness times these. With less, the loop through the cuff rings.
-_LIMB_TIME = 0.04  # s
-_INTERNAL_TIME = 0.15  # s
-_LEAST_TURNING = 4.0  # N m s/rad
-_JOINT_DAMPING = 0.1  # N m s/rad at each joint, which keeps a singular pose calm
-_LIMB_DEAD_BAND = 0.25  # of the limits
-_INTERNAL_DEAD_BAND = 0.1
-_BRAKING_TIME = 0.15  # s in which a joint may use up the room that is left
-_EFFORT = 0.35  # of a joint's top torque, for speeding up and slowing down
-_SOFTENING = 0.4
-_LEAST_GAIN = 0.1
-_RANGE_MARGIN = 0.02  # rad
+_STIFFNESS = 0.03  # of the hold's: enough to stop a drift, too little to fight
+_DAMPING_PULLED = 0.55  # of the hold's; with less, a spasm throws the robot into the limb's stops
+_DAMPING_COASTING = 1.2  # while the limb does not pull, so that the robot's momentum dies at once
+_SLIP = 0.07  # s at top speed by which the spring's anchor trails, so it pulls nothing back
+_FLOOR_DEPTH = 0.015  # m that the tool sinks before it is given the most extra support
+_FLOOR_SUPPORT = 2.0  # times the limb's weight at the tool
+_RETURN_SPEED = 0.5  # of a slide's top speed
+_STILL = 0.002  # m/s
+_CONTRADICTION_TIME = 0.06  # s for which a yield may push against the limb
 
 
-class Admittance:
-    """Turns the load on the limb into joint velocities that relieve it."""
+class Yield:
+    """The law of a yield. Stiff drives follow `admittance`, and others a soft spring and damper."""
 
     def __init__(
         self,
         task: Task,
         model: RobotModel,
-        limb: LimbModel,
         safety: Safety,
-        zones: KeepOut,
         monitor: Monitor,
+        limiter: Limiter,
+        admittance: Admittance,
     ) -> None:
-        self._model = model
-        self._zones = zones
-        self._rate = task.spec.rate
-        self._horizon = max(_BRAKING_TIME, model.description.drive_lag) / SPEED_MARGIN
-        # Drives that lag smooth a step in velocity themselves.
-        self._top_torque = None if model.description.drive_lag else _EFFORT * task.spec.max_torque
-        self.last_velocity = np.zeros(len(task.start))
-        self._gain = 1.0
+        spec = task.spec
         self._monitor = monitor
-        self._range = limb.range.allowed + np.array([[_RANGE_MARGIN], [-_RANGE_MARGIN]])
-        self._stroke = command_range(task.spec, safety)
-        self._pivots = task.pivot is not None
-        self._top_speed = SPEED_MARGIN * safety.speed_share * task.spec.max_speed
-        self._follows = ~np.isin(np.arange(len(task.start)), task.aligning)
-        damping = []
-        for cuff in limb.cuffs:
-            turning = sum(cuff.alignment) - np.array(cuff.alignment)
-            damping += [_LIMB_TIME * cuff.stiffness] * 3
-            damping += list(np.maximum(_LIMB_TIME * turning, _LEAST_TURNING * (turning > 0)))
-        self._damping = np.array(damping)[:, None]
+        self._limiter = limiter
+        self._admittance = admittance
+        self._rate = spec.rate
+        self._weight = task.limb_weight
+        self._loaded_force = LOADED * safety.max_force
+        self._slides = np.isin(np.arange(len(spec.joints)), task.aligning)
+        self._stiffness = np.where(self._slides, 1.0, _STIFFNESS) * model.setting("hold_stiffness")
+        self._damping = model.setting("hold_damping")
+        self._slip = _SLIP * spec.max_speed
+        self._return_step = _RETURN_SPEED * spec.max_speed / spec.rate
+        self._start = task.start.copy()
+        self._pose = self._start
+        self._velocity = np.zeros(len(spec.joints))
+        self._floor = -math.inf
+        self._least_load = math.inf
+        self._pushing_for = 0.0
 
-    def velocity(self, position: Array) -> Array:
-        """Return the joint velocities (n,) at the robot's joint positions (n,)."""
+    def begin(self, seen: Observation) -> None:
+        """Start from rest where the robot is."""
+        self._pose = seen.position
+        self._velocity = np.zeros(len(seen.position))
+        self._floor = -math.inf
+        self._least_load = math.inf
+        self._pushing_for = 0.0
+
+    def pull(self, seen: Observation) -> float:
+        """Return how hard the limb pulls the robot along: 0 not at all, 1 as a loaded limb does."""
+        along = 0.0
+        for frame, wrench in zip(self._monitor.frames, self._monitor.wrenches.values, strict=True):
+            velocity = frame.jacobian[:3] @ seen.velocity
+            along += frame.rotation @ wrench[:3] @ velocity / (np.linalg.norm(velocity) + _STILL)
+        return min(max(along / self._loaded_force, 0.0), 1.0)
+
+    def by_torque(self, seen: Observation) -> Command:
+        """Follow the limb, which needs no force sensor, and take slides back to their start.
+
+            tau = g(q) + J_z^T (weight + floor) + 0.03 K (pose - q) - (1.2 - 0.65 pull) D q'
+
+        K and D are the hold's. The floor is a one-sided spring under the tool that slips beyond
+        twice the weight, so that it bears a whole limp arm and does not resist a spasm.
+        """
+        tool, pose = self._monitor.tool, self._pose
+        trailing = pose.clip(seen.position - self._slip, seen.position + self._slip)
+        returning = pose + (self._start - pose).clip(-self._return_step, self._return_step)
+        self._pose = np.where(self._slides, returning, trailing)
+        height = float(tool.position[2])
+        self._floor = min(max(self._floor, height), height + _FLOOR_DEPTH)
+        support = self._weight * (1 + _FLOOR_SUPPORT * (self._floor - height) / _FLOOR_DEPTH)
+        share = _DAMPING_COASTING + self.pull(seen) * (_DAMPING_PULLED - _DAMPING_COASTING)
+        spring = self._stiffness * (self._pose - seen.position)
+        damper = share * self._damping * seen.velocity
+        return Command(Mode.TORQUE, tool.gravity + support * tool.jacobian[2] + spring - damper)
+
+    def by_admittance(self, mode: Mode, seen: Observation) -> Command:
+        """Return the limited command of stiff drives, which the measured load has to steer."""
+        pose = self._pose if mode is Mode.POSITION else seen.position
+        velocity = self._admittance.velocity(seen.position, self._velocity)
+        command, self._pose = self._limiter.follow(mode, velocity, pose, self._monitor.tool)
+        self._velocity = (self._pose - pose) * self._rate
+        return command
+
+    def raises_load(self, seen: Observation) -> bool:
+        """Tell whether the motors work against a rising load that the sensors say they follow.
+
+        A sensor that is mounted backwards does this.
+        """
         monitor = self._monitor
-        posture = monitor.posture
-        wrench = monitor.wrenches.values.ravel()
-        robot = self._in_cuff_frames(np.array([frame.jacobian for frame in monitor.frames]))
-        limb = self._in_cuff_frames(posture.jacobian())
-        resistance = self._damping * limb
-        mobility = self._mobility(limb)
-
-        torque = wrench @ limb
-        # The limb may carry any part of its own weight.
-        weight = posture.weight_torque()
-        turning = mobility @ (torque - torque.clip(np.minimum(weight, 0), np.maximum(weight, 0)))
-        turning *= self._beyond(resistance @ turning, _LIMB_DEAD_BAND)
-        low, high = (self._range - posture.angles) / _BRAKING_TIME
-        turning = _bounded(
-            turning, np.linalg.inv(mobility).astype(float), np.minimum(low, 0), np.maximum(high, 0)
-        )
-        mobility_of = self._mobility(robot * self._follows)
-        following = mobility_of @ (resistance @ turning @ robot * self._follows) * self._gain
-        for approach, room in self._zones.approaches(position):
-            # Along a zone, since stopping at it would make the robot rigid.
-            way = mobility_of @ (approach * self._follows)
-            excess = approach @ following - room / self._horizon
-            following -= way * max(float(excess), 0.0) / max(float(approach @ way), 1e-9)
-
-        internal = wrench - resistance @ mobility @ torque
-        internal *= self._beyond(internal, _INTERNAL_DEAD_BAND) * _LIMB_TIME / _INTERNAL_TIME
-        unloading = self._mobility(robot) @ (internal @ robot) * self._gain
-        # Slowed by itself, so that a slow slide does not hold back the joints that follow.
-        velocity = following + unloading / max(1.0, np.abs(unloading / self._top_speed).max())
-        if self._pivots:
-            velocity = self._within_stroke(velocity, position)
-        if self._top_torque is not None:
-            change = velocity - self.last_velocity
-            torque = self._model.inertial_torque(position, 0 * change, change * self._rate)
-            velocity -= change * (1 - 1 / max(1.0, np.abs(torque / self._top_torque).max()))
-        return velocity
-
-    def soften(self) -> bool:
-        """Raise the damping of a yield that oscillates. Tell whether any more can be added."""
-        self._gain *= _SOFTENING
-        return self._gain > _LEAST_GAIN
-
-    def _in_cuff_frames(self, jacobians: Array) -> Array:
-        """Restate Jacobians (c, 6, n) of the base frame in each cuff's own, as (6 c, n)."""
-        rotations = np.array([frame.rotation.T for frame in self._monitor.frames])[:, None]
-        count = jacobians.shape[-1]
-        return (rotations @ jacobians.reshape(-1, 2, 3, count)).reshape(-1, count)
-
-    def _beyond(self, wrench: Array, dead_band: float) -> float:
-        """Return the share of the cuffs' wrenches (6 c,) that lies beyond a dead band."""
-        return 1 - dead_band / max(self._monitor.load.share_of(wrench.reshape(-1, 6)), dead_band)
-
-    def _mobility(self, jacobian: Array) -> Array:
-        """Return the map (n, n) from joint torques to the velocities that the dampers allow."""
-        damping = jacobian.T @ (self._damping * jacobian)
-        damping += _JOINT_DAMPING * np.eye(len(damping))
-        return np.linalg.inv(damping).astype(float)
-
-    def _within_stroke(self, velocity: Array, position: Array) -> Array:
-        """Slow all legs together: one that stopped alone would take the tool off the pivot."""
-        lower, upper = self._stroke
-        room = np.where(velocity > 0, upper - position, position - lower)
-        needed = np.maximum(_BRAKING_TIME * np.abs(velocity), 1e-12)
-        return velocity * (room / needed).clip(0, 1).min()
-
-
-def _bounded(wanted: Array, damping: Array, low: Array, high: Array) -> Array:
-    """Return joint velocities (n,) within bounds. Free joints make up for those at a bound."""
-    velocity = wanted.copy()
-    free = np.ones(len(wanted), dtype=bool)
-    while (beyond := (velocity < low) | (velocity > high)).any():
-        velocity = velocity.clip(low, high)
-        free &= ~beyond
-        missing = damping[np.ix_(free, ~free)] @ (wanted - velocity)[~free]
-        velocity[free] = wanted[free] + np.linalg.solve(damping[np.ix_(free, free)], missing)
-    return velocity
+        self._least_load = min(self._least_load, monitor.load.share)
+        sensed = monitor.wrenches.values.ravel() @ wrench_map(monitor.frames) @ seen.velocity
+        felt = monitor.wrenches.motor_estimate(monitor.frames) @ seen.velocity
+        rising = monitor.load.loaded and monitor.load.share > self._least_load
+        pushing = rising and sensed > 0 and felt < -sensed / 2
+        self._pushing_for = self._pushing_for + 1 / self._rate if pushing else 0.0
+        return self._pushing_for > _CONTRADICTION_TIME

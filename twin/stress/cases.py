@@ -50,8 +50,9 @@ def _people(rig: Rig) -> Iterator[Case]:
     yield Case("patient", "as given", {}, expects)
     for name in PATIENTS:
         yield Case("patient", name, {"patient": name}, expects)
-    yield Case("body", "small body", _SMALL, expects)
-    yield Case("body", "large body", _LARGE, expects)
+    # The limits were set for the scenario's patient, so another body may well reach them.
+    yield Case("body", "small body", _SMALL)
+    yield Case("body", "large body", _LARGE)
     other = "left" if patient.side == "right" else "right"
     for level, side in ((0.4, other), (0.8, patient.side)):
         changes = {"patient.contracture": level, "patient.side": side}

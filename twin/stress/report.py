@@ -52,12 +52,13 @@ def report_stress(study: Study) -> Path:
         page.heading("Broken limits")
         rows = [[r.case.name, "; ".join(r.problems), r.command] for r in study.failed]
         page.table(["case", "what was broken", header[-1]], rows)
-    page.heading("A spasm against the brakes")
-    page.text(
-        "Closed brakes cannot give way, so this case is measured and not judged. Only a cuff that "
-        "releases under load protects the patient then."
-    )
-    page.table(header, worst_rows(study, judged=False)[:2])
+    if braked := worst_rows(study, judged=False)[:2]:
+        page.heading("A spasm against the brakes")
+        page.text(
+            "Closed brakes cannot give way, so this case is measured and not judged. Only a cuff "
+            "that releases under load protects the patient then."
+        )
+        page.table(header, braked)
 
     page.heading("All cases")
     page.text(

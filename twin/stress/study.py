@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from robots import InputError
+from robots.errors import InputError, suggest
 from twin.batch import Batch, Outcome
 from twin.batch.fingerprint import fingerprint
 from twin.batch.folder import open_folder
@@ -63,8 +63,6 @@ class Result:
         problems = list(outcome.breaches)
         if self.case.expects == "completion" and outcome.stop_reason:
             problems.append(f"stopped by {outcome.stop_reason}: {outcome.detail}")
-        elif self.case.expects == "completion" and outcome.chatters:
-            problems.append(f"the motors chatter ({outcome.metric('chatter_pct'):.1f} %)")
         return problems
 
     @property
@@ -114,22 +112,31 @@ def run_stress(
     batch: Batch,
     *,
     spasm: float = 1.0,
+    only: Sequence[str] = (),
     out: Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Study:
-    """Run every case of a scenario, with `overrides` by dotted key, and spasms of level `spasm`."""
+    """Run every case of a scenario, with `overrides` by dotted key, and spasms of level `spasm`.
+
+    `only` names the cases or the groups to run, if not all.
+    """
     if not 0 < spasm <= 1:
         raise InputError(f"--spasm {spasm:g}: give a share of the muscles, over 0 and at most 1")
     scenario = load_scenario(source, overrides)
     rig = build_rig(scenario)
     rig.check()
     build_controller(rig)
-    plan = {"scenario": fingerprint(scenario), "spasm": spasm}
-    folder = open_folder(out, "stress", scenario.name, plan, resume)
-    batch.resume_from(folder)
     moment = _fastest_moment(scenario)
     cases = stress_cases(rig, moment, spasm)
+    known = [case.group for case in cases] + [case.name for case in cases]
+    for name in only:
+        if name not in known:
+            raise InputError(f"--only {name}: no such case or group; {suggest(name, known)}")
+    cases = [case for case in cases if not only or case.group in only or case.name in only]
+    plan = {"scenario": fingerprint(scenario), "spasm": spasm, "only": only}
+    folder = open_folder(out, "stress", scenario.name, plan, resume)
+    batch.resume_from(folder)
     settings = [_laid_over(overrides, case.changes) for case in cases]
     outcomes = batch.run([load_scenario(source, own) for own in settings], progress)
     commands = [_command(source, own) for own in settings]

@@ -75,7 +75,7 @@ def test_a_lost_electrode_holds_the_foot_where_it_is(run):
 
 @pytest.mark.parametrize(
     ("twist", "detail"),
-    [([0, 0, 0, 0, 0, 0.5], "adduction is"), ([0, 0, 0.02, 0, 0, 0], "off the ankle's centre")],
+    [([0, 0, 0, 0, 0, 0.5], "adduction is at"), ([0, 0, 0.02, 0, 0, 0], "off the ankle's centre")],
 )
 def test_a_controller_that_would_wrench_the_ankle_is_stopped(twist, detail, run):
     class Runaway(Controller):

@@ -27,6 +27,10 @@ def stress(
     spasm: Annotated[
         float, typer.Option(metavar="LEVEL", help="Share of the muscles that a spasm recruits.")
     ] = 1.0,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Run this case or group of cases. May be repeated."),
+    ] = None,
     patient: PatientOption = None,
     duration: DurationOption = None,
     seed: SeedOption = None,
@@ -43,7 +47,14 @@ def stress(
 
         fixed = overrides(settings, patient=patient, duration=duration, seed=seed)
         study = studies.run_stress(
-            scenario, fixed, batch, spasm=spasm, out=out, resume=resume, progress=bar
+            scenario,
+            fixed,
+            batch,
+            spasm=spasm,
+            only=only or (),
+            out=out,
+            resume=resume,
+            progress=bar,
         )
     from twin.stress.report import TABLE, report_stress, worst_rows
 

@@ -36,7 +36,7 @@ _MAX_FLEXION = 2.5  # rad
 _RESERVE = 0.5  # of the force limit, which each joint must be able to hold at the tool
 _CHECKED_POINTS = 40
 _ASIDE = np.array([0.3 * (name == "shoulder_abduction") for name in ARM_ANGLES])  # rad
-_MARGIN = np.radians(7)  # from the end of the range; a limp hand lies 5 degrees off the path
+_MARGIN = np.radians(8)  # from the end of the range; a limp hand lies 5 degrees off the path
 _PRONATION = ARM_ANGLES.index("pronation")
 _POSES = 200  # of the limb on the way out
 
@@ -68,7 +68,10 @@ class ArmRig(Rig):
         low, high = limits.inner(_MARGIN)[:, _PRONATION]
         self._poses[:, _PRONATION] = self._poses[:, _PRONATION].clip(low, high)
         bones = Arm(scenario.patient.but(limb_mass_scale=1.0))
-        self.limb = LimbModel(bones, self.bed.shoulder, self._poses[0], (self._cuff(),), limits)
+        floors = {"elbow": float(self.bed.elbow[2])}
+        self.limb = LimbModel(
+            bones, self.bed.shoulder, self._poses[0], (self._cuff(),), limits, floors=floors
+        )
         posture = per_joint(scenario.layout.posture, len(model.joints), "layout.posture")
         start = model.solve(path.points[0], _TOOL_ROTATION, posture)
         if start is None:
