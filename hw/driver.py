@@ -5,6 +5,7 @@ Drivers run on the control thread and start none of their own. They take time on
 that `collect` may wait until the moment it is given.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,14 @@ from hw.settings import JointSettings, SensorSettings
 from robots import Cause, DeviceError, Fault, InputError, Mode, Request, SensorSpec, Settings
 from robots.errors import suggest
 from robots.interface import Array
+
+JOINT_DELAY = (0.02, 0.1)
+"""The longest delay of joints' readings, and how long it may be passed, s."""
+
+LINK_REMEDY = "check the link, and set the latency timer of a USB serial adapter to 1 ms"
+"""What to do about answers that come late."""
+
+_SLOWEST_ANSWER = 0.015  # s; an FTDI chip's latency timer comes set to 16 ms
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,19 @@ def check_watchdog(setup: Setup) -> None:
         )
 
 
+def late_answers(setup: Setup, delay: float) -> str:
+    """Word the fault of a device whose answers are `delay` s late."""
+    return f"the answers of {setup.name} come {delay * 1e3:.0f} ms late; {LINK_REMEDY}"
+
+
+def check_round_trip(setup: Setup, quickest: float) -> list[Finding]:
+    """Refuse a device whose quickest answer, s, is too late for the control cycle."""
+    if not max(_SLOWEST_ANSWER, 3 / setup.rate) < quickest < math.inf:
+        return []
+    text = f"its quickest answer took {quickest * 1e3:.0f} ms; {LINK_REMEDY}"
+    return [Finding(setup.name, text, False)]
+
+
 @dataclass(slots=True)
 class Motor:
     """A motor's newest reading, before the gear: rad, N m, and the clock's time when taken."""
@@ -105,7 +127,12 @@ class Driver(ABC):
             having the emergency stop, and is opened for every run.
         faults: What has gone wrong, the first of each cause. Add to it with `report`.
         requests: Buttons pressed and not yet taken.
+        delay: How late its link delivers, s, if the driver measures that. Keep it up to date in
+            `collect`. A joint's reading counts as at least so old.
     """
+
+    delay = 0.0
+    _late_cycles = 0
 
     Options: ClassVar[type[Settings]] = Settings
 
@@ -119,12 +146,33 @@ class Driver(ABC):
         """Stop the run, with a sentence that names the joint or device and the value seen."""
         self.faults.setdefault(cause, Fault(cause, detail))
 
+    def limit_delay(self, delay: float, most: float, lasting: float) -> None:
+        """Once a cycle, set `delay`. Over `most` s for `lasting` s, it is a fault of the bus.
+
+        Each of the two limits is at least three cycles.
+        """
+        rate = self.setup.rate
+        self.delay = delay
+        self._late_cycles = self._late_cycles + 1 if delay > max(most, 3 / rate) + 1e-9 else 0
+        if self._late_cycles >= max(3, lasting * rate):
+            self.report(Cause.BUS_FAULT, late_answers(self.setup, delay))
+
     @abstractmethod
     def open(self) -> list[Finding]:
         """Connect and identify, changing no setting; raise `DeviceError` if nothing answers."""
 
     def start(self) -> None:  # noqa: B027 - optional
         """Configure the device for the control cycle. Nothing may move."""
+
+    def recover(self) -> list[Finding]:
+        """After a stop, check the open device again, and leave it as `start` does. May block.
+
+        Faults are forgotten, and those whose cause remains are reported anew. Nothing may move.
+        """
+        self.faults.clear()
+        self.delay = 0.0
+        self._late_cycles = 0
+        return []
 
     def request(self) -> None:  # noqa: B027 - optional
         """Begin a cycle: ask for readings, if the device needs asking."""
@@ -225,7 +273,7 @@ class JointDriver(Driver):
         """Tell the motors at once to stop, and go on to close the brakes."""
 
     def disable(self) -> None:
-        """Like `halt`, for motors that stand still: if possible, brake before the power goes."""
+        """Like `halt`, for motors that stand still, if the device has a gentler way for that."""
         self.halt()
 
     @property

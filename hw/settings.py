@@ -48,7 +48,7 @@ class JointSettings(Settings):
     """Largest torque, N m or N."""
     brake: bool = False
     """Whether the drive closes a holding brake when it switches off."""
-    acknowledge: tuple[Literal["no_brake", "no_watchdog"], ...] = ()
+    acknowledge: tuple[Literal["no_brake", "no_watchdog", "no_reference"], ...] = ()
     """The safeguards that this joint lacks, and that you accept to run without."""
 
     @field_validator("sign")

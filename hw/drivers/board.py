@@ -12,20 +12,24 @@ from hw.driver import Feed, Finding, Setup
 from hw.drivers import framing
 from hw.drivers.serial_driver import SerialDriver
 from hw.links.port import Port
+from hw.links.round_trip import RoundTrip
 from hw.settings import SensorSettings
 from robots import Cause, DeviceError, Request, SensorSpec, Settings
 from robots.errors import suggest
 from robots.interface import Array
 
 VERSION = 1
-DESCRIBE, CUE = 0x01, 0x02
-INFO, STREAM, SAMPLES, BUTTONS = 0x81, 0x82, 0x83, 0x84
+DESCRIBE, CUE, PING = 0x01, 0x02, 0x03
+INFO, STREAM, SAMPLES, BUTTONS, ECHO = range(0x81, 0x86)
 
 _STOP_PRESSED = 0x01
 _CLIPPED = 0x01
 _LONGEST_GAP = 0.1  # s of lost samples that are filled in
 _BUTTON_TIMEOUT = 0.1  # s
 _BOOT_TIME = 3.0  # s; many boards restart when their port is opened
+_PING_PERIOD = 0.02  # s
+# How late a board with a force sensor may be, how late any other, and for how long, s.
+_FORCE_DELAY, _OTHER_DELAY, _LATE_TIME = 0.03, 0.1, 0.04
 
 
 class Options(Settings):
@@ -37,6 +41,8 @@ class Options(Settings):
     """Bit/s of a real serial line."""
     buttons: bool = True
     """Whether it carries the emergency-stop, pause and resume buttons."""
+    dtr: bool = True
+    """The level of DTR. On Windows, false keeps a board from restarting when its port is opened."""
 
 
 class Sensor(SensorSettings):
@@ -72,6 +78,7 @@ class Board(SerialDriver):
             STREAM: self._on_stream,
             SAMPLES: self._on_samples,
             BUTTONS: self._on_buttons,
+            ECHO: self._on_echo,
         }
         self._decoder = framing.Decoder()
         self._sequence = 0
@@ -79,11 +86,13 @@ class Board(SerialDriver):
         self._info: tuple[int, int, str] | None = None
         self._streams: dict[int, _Stream] = {}
         self._presses: tuple[int, int, int] | None = None
-        self._buttons_heard = -math.inf
+        self._buttons_heard = self._pinged_at = -math.inf
+        self._round_trip = RoundTrip([bytes([token]) for token in range(256)], setup.rate)
+        self._echoes = False
 
     def open(self) -> list[Finding]:
         options, name = self.setup.options, self.setup.name
-        self._port = Port(options.url, options.baudrate)
+        self._port = Port(options.url, options.baudrate, options.dtr)
 
         def described(timeout: float) -> bool:
             self._poll(timeout)
@@ -92,6 +101,7 @@ class Board(SerialDriver):
 
         give_up = self.clock.now() + _BOOT_TIME
         while self.clock.now() < give_up:
+            self.send(PING, b"\0")  # Its echo, if the board has one, is there before Info.
             self.send(DESCRIBE)
             if self.clock.wait(described, self.clock.now() + 0.25):
                 break
@@ -109,6 +119,9 @@ class Board(SerialDriver):
         findings = [Finding(name, f"'{title}' on {options.url}: {listed or 'no streams'}")]
         if options.buttons and self._presses is None:
             findings.append(Finding(name, "it reports no buttons; set buttons = false", False))
+        if not (self._echoes or self.setup.joints):
+            text = "WARNING: its firmware answers no Ping, so a delay of its samples goes unseen"
+            findings.append(Finding(name, text))
         for sensor, table in self.setup.sensors.items():
             wanted = table.stream or sensor
             if wanted in streams:
@@ -119,9 +132,29 @@ class Board(SerialDriver):
                 findings.append(Finding(sensor, text, False))
         return findings
 
+    def recover(self) -> list[Finding]:
+        self._poll(0.0)  # Presses until now belong to the stop that is over.
+        self.requests.clear()
+        self._round_trip.reset()
+        return super().recover()
+
+    def request(self) -> None:
+        if not self._echoes:
+            return
+        self._poll(0.0)  # An echo that is there belongs to the cycle before.
+        self._round_trip.begin_cycle(heard=False)  # Silence shows in the samples' age.
+        if self.clock.now() >= self._pinged_at + _PING_PERIOD:
+            self._pinged_at = self.clock.now()
+            self.send(PING, self._round_trip.ask())
+
     def collect(self, until: float) -> None:
+        now = self.clock.now()  # Before reading, or a stall of the host would count as silence.
         self._poll(0.0)
-        silence = self.clock.now() - self._buttons_heard
+        if not self.setup.joints:  # Those time their own polls.
+            forces = any("N" in feed.spec.units for feed in self.feeds.values())
+            most = _FORCE_DELAY if forces else _OTHER_DELAY
+            self.limit_delay(self._round_trip.delay, most, _LATE_TIME)
+        silence = now - self._buttons_heard
         if self.setup.options.buttons and silence > _BUTTON_TIMEOUT:
             self.report(
                 Cause.STALE_SENSOR,
@@ -146,6 +179,10 @@ class Board(SerialDriver):
 
     def losses(self) -> int:
         return self._decoder.lost + self._malformed
+
+    def _on_echo(self, payload: bytes) -> None:
+        self._echoes = True
+        self._round_trip.answer(payload)
 
     def _on_info(self, payload: bytes) -> None:
         version, count = struct.unpack_from("<BB", payload)

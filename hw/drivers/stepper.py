@@ -2,12 +2,13 @@
 
 import math
 import struct
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pydantic import Field
 
-from hw.driver import Finding, JointDriver, Setup, check_watchdog
+from hw.driver import JOINT_DELAY, Finding, JointDriver, Setup, check_round_trip, check_watchdog
 from hw.drivers import board
 from hw.settings import JointSettings
 from robots import Cause, DeviceError, InputError, Mode
@@ -23,6 +24,8 @@ _AXIS, _READING = struct.Struct("<IB"), struct.Struct("<BBBi")
 _ANSWER_TIME = 0.2  # s
 _ATTEMPTS = 3
 _HOMING_TIME = 60.0  # s
+_BRAKE_OPENING = 0.1  # s; the protocol allows a brake so long
+_TIMED_POLLS = 3
 _MOST_STEPS = 2**31 - 1
 
 
@@ -31,6 +34,8 @@ class Options(board.Options):
 
     buttons: bool = False
     """Whether it carries the emergency-stop, pause and resume buttons."""
+    dtr: bool = sys.platform != "win32"
+    """The level of DTR. Windows drops it on closing, so raising it would restart the board."""
     watchdog: float = Field(default=0.1, ge=0.01, le=0.5)
     """The board stops its motors after this long without targets, s."""
 
@@ -75,15 +80,22 @@ class Steppers(board.Board, JointDriver):
                 )
         self.handlers |= {AXES: self._on_axes, STATUS: self._on_status}
         self._built: list[tuple[int, int]] | None = None
-        self._token = self._missed = 0
-        self._polled = 0.0
-        self._answered = True
+        self._missed = 0
+        # Polls are counted from the first. The low byte of that count is the token.
+        self._polls = self._newest_answered = self._polls_at_halt = 0
+        self._polled = [0.0] * 256  # when each token was last sent, s
+        self._lag = 0  # cycles
+        self._ready_at = math.inf
         self._goal = _STOPPED
         self._enabled = False
 
     @property
     def watchdog(self) -> bool:
         return True
+
+    @property
+    def _answered(self) -> bool:
+        return self._newest_answered == self._polls
 
     def open(self) -> list[Finding]:
         findings = super().open()
@@ -103,8 +115,21 @@ class Steppers(board.Board, JointDriver):
             if axis.joint.brake and not parts & _HAS_BRAKE:
                 text = "brake = true, and the board works no brake on this axis; correct one"
                 findings.append(Finding(axis.name, text, False))
-        self._until(lambda: True, "send its status")
-        return findings
+        return findings + self._check_answers()
+
+    def _check_answers(self) -> list[Finding]:
+        quickest = math.inf
+        for _ in range(_TIMED_POLLS):
+            began = self.clock.now()
+            self._until(lambda: True, "send its status")
+            quickest = min(quickest, self.clock.now() - began)
+        return check_round_trip(self.setup, quickest)
+
+    def recover(self) -> list[Finding]:
+        self._goal = _STOPPING  # Also if a stop did not get through before.
+        self._until(lambda: self.halted, "stop its motors")
+        findings = self._check_answers()
+        return super().recover() + findings  # `prepare` clears the board's own faults.
 
     def unhomed(self) -> list[str]:
         return [axis.name for axis in self._axes.values() if not axis.flags & _HOMED]
@@ -138,11 +163,13 @@ class Steppers(board.Board, JointDriver):
         )
 
     def enable(self) -> None:
-        self._goal, self._enabled = _RUNNING, False
+        self._goal = _RUNNING
+        self._enabled = False
+        self._ready_at = math.inf
 
     @property
     def enabled(self) -> bool:
-        return self._goal == _RUNNING and self._enabled
+        return self._goal == _RUNNING and self.clock.now() >= self._ready_at
 
     def request(self) -> None:
         self._ask(POLL)
@@ -153,6 +180,7 @@ class Steppers(board.Board, JointDriver):
             return self._answered or Cause.BUS_FAULT in self.faults
 
         self.clock.wait(answered, until)
+        self.limit_delay(self._lag / self.setup.rate, *JOINT_DELAY)
         super().collect(until)
 
     def write(self, targets: Sequence[float], torque_limits: Sequence[float]) -> None:
@@ -166,6 +194,7 @@ class Steppers(board.Board, JointDriver):
     def halt(self) -> None:
         if self._goal == _RUNNING:
             self._goal = _STOPPING
+            self._polls_at_halt = self._polls
             self.send(STOP)
 
     @property
@@ -181,8 +210,9 @@ class Steppers(board.Board, JointDriver):
         self._missed += not self._answered
         if self._goal == _STOPPING:
             self.send(STOP)
-        self._token, self._answered, self._polled = (self._token + 1) % 256, False, self.clock.now()
-        self.send(kind, bytes([self._token]) + payload)
+        self._polls += 1
+        self._polled[self._polls % 256] = self.clock.now()
+        self.send(kind, bytes([self._polls % 256]) + payload)
 
     def _until(self, done: Callable[[], bool], what: str, configuration: bytes = b"") -> None:
         """Poll, outside the control cycle, until a status shows what is wanted."""
@@ -203,19 +233,30 @@ class Steppers(board.Board, JointDriver):
 
     def _on_status(self, payload: bytes) -> None:
         readings = list(_READING.iter_unpack(payload[1:]))
-        if payload[:1] != bytes([self._token]) or len(readings) != len(self._built or ()):
+        if not readings or len(readings) != len(self._built or ()):
             return
-        self._answered = True
+        lag = (self._polls - payload[0]) % 256
+        if self._polls - lag <= self._newest_answered:
+            return  # Not to a poll that is open.
+        self._lag = lag
+        self._newest_answered = self._polls - lag
         axes = {number: axis for number, axis in self._axes.items() if axis.step}
         for number, axis in axes.items():
             axis.state, axis.fault, axis.flags, count = readings[number]
             motor = self.motors[axis.name]
-            motor.position, motor.stamp = count * axis.step, self._polled
+            motor.position, motor.stamp = count * axis.step, self._polled[payload[0]]
         states = {axis.state for axis in axes.values()}
-        if self._goal == _STOPPING and states == {_STOPPED}:
+        if (
+            self._goal == _STOPPING
+            and states == {_STOPPED}
+            and self._polls - lag > self._polls_at_halt
+        ):
             self._goal = _STOPPED
         elif self._goal == _RUNNING:
-            self._enabled = self._enabled or states == {_RUNNING}
+            if not self._enabled and states == {_RUNNING}:
+                self._enabled = True
+                brakes = any(axis.joint.brake for axis in axes.values())
+                self._ready_at = self.clock.now() + brakes * _BRAKE_OPENING
             # One axis's fault stops them all, so it is the one to name.
             for axis in sorted(axes.values(), key=lambda axis: not axis.fault):
                 if axis.fault or (self._enabled and axis.state != _RUNNING):

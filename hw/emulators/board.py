@@ -4,6 +4,7 @@ import binascii
 import math
 import struct
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ class SensorBoard(Emulator):
     ) -> None:
         super().__init__(rig, joints, sensors)
         self.handlers: dict[int, Callable[[bytes], None]] = {0x01: self._describe, 0x02: self._cue}
-        self.wire = rig.wire(self.name, tcp=rig.settings.board_link == "tcp")
+        self.handlers[0x03] = partial(self.send, 0x85)
+        tcp = rig.settings.board_link == "tcp"
+        self.wire = rig.wire(self.name, tcp=True) if tcp else rig.usb_serial(self.name)
+        self.wire.on_reset = self.restart
         self._converters = []
         for sensor in sensors:
             converters = (
@@ -59,6 +63,12 @@ class SensorBoard(Emulator):
             "sensors": {sensor.name: {"device": self.name} for sensor in self.sensors},
         }
 
+    def restart(self) -> None:
+        """Lose what a reset of the microcontroller loses."""
+        self._inbox = self._outbox = b""
+        self._sequence = 0
+        self._presses = [0, 0, 0]
+
     def send(self, kind: int, payload: bytes) -> None:
         """Queue one frame for the host."""
         self._sequence = (self._sequence + 1) % 256
@@ -71,6 +81,7 @@ class SensorBoard(Emulator):
         data = self.wire.read()
         if data:
             self.feed(data)
+            self.flush()
         return bool(data)
 
     def feed(self, data: bytes) -> None:

@@ -4,8 +4,10 @@ import math
 import socket
 import struct
 import threading
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import Any
 
@@ -25,10 +27,12 @@ _BUFFER = 10  # records in a datagram of the buffered stream
 # A sensor with the ranges of a Mini45, calibrated in N and N mm.
 _RANGE = np.array([290.0, 290.0, 580.0, 20.0, 20.0, 20.0])
 _COUNTS = np.repeat([1e6, 1e3 * 1e3], 3)
-_PAGE = f"""<?xml version="1.0" encoding="UTF-8"?>
-<netft><prodname>Net F/T emulator</prodname><comrdtrate>{round(1 / TICK)}</comrdtrate>
-<cfgcpf>1000000</cfgcpf><cfgcpt>1000</cfgcpt><scfgfu>N</scfgfu><scfgtu>Nmm</scfgtu></netft>
-""".encode()
+_PAGE = """<?xml version="1.0" encoding="UTF-8"?>
+<netft><prodname>Net F/T emulator</prodname><comrdtrate>{rate}</comrdtrate>
+<cfgcpf>1000000</cfgcpf><cfgcpt>1000</cfgcpt><scfgfu>N</scfgfu><scfgtu>Nmm</scfgtu>
+<setbias>{bias}</setbias></netft>
+"""
+_GAUGE_COUNT = 0.01  # N or N m that a count of the page's bias stands for
 
 # How it is mounted, in the frame of the plant's wrench, and what hangs on it.
 _YAW = math.radians(30)
@@ -40,15 +44,20 @@ _OFFSET = np.array([1.8, -2.6, 4.1, 0.03, -0.05, 0.02])
 class _Pages(BaseHTTPRequestHandler):
     timeout = 2
 
+    def __init__(self, page: Callable[[], bytes], *arguments: Any) -> None:
+        self._page = page
+        super().__init__(*arguments)
+
     def do_GET(self) -> None:
         if self.path != "/netftapi2.xml":
             self.send_error(404)
             return
+        page = self._page()
         self.send_response(200)
         self.send_header("Content-Type", "text/xml")
-        self.send_header("Content-Length", str(len(_PAGE)))
+        self.send_header("Content-Length", str(len(page)))
         self.end_headers()
-        self.wfile.write(_PAGE)
+        self.wfile.write(page)
 
     def log_message(self, *_: Any) -> None:
         pass
@@ -62,6 +71,13 @@ def _at_the_sensor(force: Array, moment: Array) -> Array:
 
 
 class _Box:
+    """One box.
+
+    Attributes:
+        rate: Of its stream, Hz; at most one record a tick.
+        delay: How long its datagrams take to reach the host, s.
+    """
+
     def __init__(self, rig: EmulatedRig, sensor: SensorSpec) -> None:
         if sensor.units != WRENCH.units:
             raise InputError(f"emulator.devices.{sensor.name}: netft is a six-axis force sensor")
@@ -74,7 +90,7 @@ class _Box:
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.socket.bind((LOOPBACK, 0))
         self.socket.setblocking(False)
-        self._web = HTTPServer((LOOPBACK, 0), _Pages)
+        self._web = HTTPServer((LOOPBACK, 0), partial(_Pages, self._page))
         threading.Thread(target=self._web.serve_forever, args=(0.05,), daemon=True).start()
         self._client: tuple[str, int] | None = None
         self._left = math.inf
@@ -82,6 +98,14 @@ class _Box:
         self._batch = 1
         self._records: list[bytes] = []
         self._load = self._bias = np.zeros(6)
+        self.rate = round(1 / TICK)
+        self.delay = 0.0
+        self._period = 0  # of the stream, in which the last record was sent
+        self._under_way: deque[tuple[float, bytes, tuple[str, int]]] = deque()
+
+    def _page(self) -> bytes:
+        bias = ";".join(str(round(value / _GAUGE_COUNT)) for value in self._bias)
+        return _PAGE.format(rate=self.rate, bias=bias).encode()
 
     def lab(self) -> tuple[dict[str, Any], dict[str, Any]]:
         ports = {"port": self.socket.getsockname()[1], "http_port": self._web.server_port}
@@ -119,6 +143,16 @@ class _Box:
         return self._load
 
     def tick(self) -> None:
+        now = self._rig.time + 1e-9
+        if (period := math.floor(now * self.rate)) != self._period:
+            self._period = period
+            self._record()
+        while self._under_way and self._under_way[0][0] <= now:
+            _, datagram, client = self._under_way.popleft()
+            with suppress(OSError):
+                self.socket.sendto(datagram, client)
+
+    def _record(self) -> None:
         faults, name = self._rig.faults, self._sensor.name
         cut = faults.active("silent_sensor", name) or faults.active("unplugged", name)
         if self._client is None or cut:
@@ -130,12 +164,12 @@ class _Box:
             load, status = np.nan_to_num(load).clip(-_RANGE, _RANGE), _SATURATED
         self._sequence += 1
         self._left -= 1
-        sample = round(self._rig.time * _INTERNAL_RATE) % 2**32
+        sample = round((self._rig.time + self._rig.lost) * _INTERNAL_RATE) % 2**32
         counts = ((load - self._bias) * _COUNTS).astype(">i4").tobytes()
         self._records.append(struct.pack(">III", self._sequence % 2**32, sample, status) + counts)
         if len(self._records) >= self._batch or not self._left:
-            with suppress(OSError):
-                self.socket.sendto(b"".join(self._records), self._client)
+            due = self._rig.time + self.delay
+            self._under_way.append((due, b"".join(self._records), self._client))
             self._records = []
         if not self._left:
             self._client = None
@@ -155,28 +189,28 @@ class NetFtBoxes(Emulator):
         self, rig: EmulatedRig, joints: Sequence[int], sensors: Sequence[SensorSpec]
     ) -> None:
         super().__init__(rig, joints, sensors)
-        self._boxes = {sensor.name: _Box(rig, sensor) for sensor in sensors}
+        self.boxes = {sensor.name: _Box(rig, sensor) for sensor in sensors}
 
     def lab(self) -> dict[str, Any]:
         table: dict[str, Any] = {"devices": {}, "sensors": {}}
-        for name, box in self._boxes.items():
+        for name, box in self.boxes.items():
             device, sensor = box.lab()
             table["devices"][f"{name}_box"] = device
             table["sensors"][name] = {"device": f"{name}_box", **sensor}
         return table
 
     def descriptors(self) -> list[int]:
-        return [box.socket.fileno() for box in self._boxes.values()]
+        return [box.socket.fileno() for box in self.boxes.values()]
 
     def receive(self) -> bool:
-        for box in self._boxes.values():
+        for box in self.boxes.values():
             box.receive()
         return False
 
     def tick(self, elapsed: float) -> None:
-        for box in self._boxes.values():
+        for box in self.boxes.values():
             box.tick()
 
     def close(self) -> None:
-        for box in self._boxes.values():
+        for box in self.boxes.values():
             box.close()

@@ -78,6 +78,7 @@ class EmulatedRig:
         state: The plant at the last tick, with the sensors' faults applied.
         time: The time of `state`, s.
         ahead: How far the present lies beyond `state`: less than a physics step, s.
+        lost: Real time that has passed beside `time`, while the emulator was kept from running, s.
         faults: The faults to inject. Their clock starts with the host's first cue.
         heard: When the host last sent anything, s.
     """
@@ -95,7 +96,7 @@ class EmulatedRig:
         self.plant = plant
         self.state = plant.sense()
         self.faults = Schedule(faults, plant.spec)
-        self.time = self.ahead = self.heard = 0.0
+        self.time = self.ahead = self.heard = self.lost = 0.0
         self.started: float | None = None
         self._steps = 0
         self._wires: list[Wire] = []
@@ -135,13 +136,20 @@ class EmulatedRig:
 
     def wire(self, name: str, tcp: bool = False) -> Wire:
         """Make a serial port, or a TCP port, that closes with the rig."""
-        self._wires.append(TcpServer() if tcp else Terminal(Path(self._folder.name, name)))
+        link = Path(self._folder.name, name)
+        self._wires.append(TcpServer() if tcp else Terminal(link, self.settings.just_plugged_in))
         return self._wires[-1]
+
+    def usb_serial(self, name: str) -> Wire:
+        """Make a serial port behind a USB serial chip, which may have a latency timer."""
+        wire = self.wire(name)
+        wire.latency_timer = self.settings.latency_timer
+        return wire
 
     @property
     def can(self) -> CanWire:
         """The CAN bus, `can0` in the lab file. It is laid when first asked for."""
-        self._can = self._can or CanWire(self.wire("can0"), self.faults)
+        self._can = self._can or CanWire(self.usb_serial("can0"), self.faults)
         return self._can
 
     def following_window(self, joint: int) -> float:
@@ -196,11 +204,11 @@ class EmulatedRig:
         self.receive()
         self.advance(time)
 
-    def receive(self) -> None:
-        """Act on what the host has sent."""
+    def receive(self, unwatched: float = 0.0) -> None:
+        """Act on what the host has sent, at unknown moments of the last `unwatched` s."""
         heard = [emulator.receive() for emulator in self.emulators.values()]
         if self._can:
-            heard.append(self._can.receive(self.time + self.ahead))
+            heard.append(self._can.receive(self.time + self.ahead, unwatched))
             self._can.flush(self.time + self.ahead)
         if any(heard):
             self.heard = self.time
@@ -216,6 +224,8 @@ class EmulatedRig:
                 self.faults.time = self.time - self.started
             self.plant.advance(steps * _MILLISECOND)
             self.state = self._spoilt(self.plant.sense())
+            for wire in self._wires:
+                wire.advance(self.time)
             for emulator in self.emulators.values():
                 emulator.tick(steps * _MILLISECOND)
         self.ahead = max(0.0, time - self.time)

@@ -21,10 +21,14 @@ def serve_real_time(
 ) -> None:
     """Keep the rig in step with the wall clock until `stop` says so."""
     origin = time.perf_counter() - rig.time
+    looked = time.perf_counter()
     while not stop():
         wait = rig.time + TICK - (time.perf_counter() - origin)
         in_use = rig.time < rig.heard + QUIET_TIME
+        before = time.perf_counter()
         ready = select.select(rig.descriptors(), [], [], 0 if in_use else max(0.0, wait))[0]
+        if not ready:
+            looked = before
         if in_use and wait > 0 and not ready:
             os.sched_yield()  # and no sleep: an idle core can take milliseconds to wake
             continue
@@ -33,11 +37,15 @@ def serve_real_time(
         # still longer, and trip the watchdogs while its heartbeats lie unread.
         lost = max(0.0, now - rig.time - _LONGEST_STEP)
         origin += lost
+        rig.lost += lost
         rig.advance(now - lost)
         if ready:
-            rig.receive()
+            before = time.perf_counter()
+            rig.receive(unwatched=before - looked)
+            looked = before
         if rig.started is not None and rig.time > rig.heard + QUIET_TIME:
             trial_over()
+            rig.lost += time.perf_counter() - rig.time - origin
             origin = time.perf_counter() - rig.time
 
 

@@ -16,7 +16,7 @@ _STEPS = 3200  # a turn: 200 full steps of 16 microsteps
 _GEARS, _SCREW = (27, 14, 19), (1, 0.008)  # dealt to the joints in turn; ratio, and m a turn
 _SWITCH, _OFF_START = 0.01, 0.2  # shares of a joint's range from the start to count zero
 _HOMING_SPEED = 0.1  # of a joint's largest
-_BRAKE_TIME = 0.02  # s for which a motor holds still while its brake closes
+_BRAKE_CLOSING, _BRAKE_OPENING = 0.08, 0.06  # s
 
 
 @dataclass
@@ -36,6 +36,7 @@ class _Motor:
     target: float = 0.0
     slip: float = 0.0
     stopping_for: float = 0.0
+    released_at: float = math.inf
 
 
 class StepperBoard(SensorBoard):
@@ -90,10 +91,15 @@ class StepperBoard(SensorBoard):
             for name, motor in self.motors.items()
         )
 
-    def receive(self) -> bool:
-        heard = super().receive()
-        self.flush()
-        return heard
+    def restart(self) -> None:
+        super().restart()
+        for motor in self._axes:
+            self._switch_off(motor)
+            motor.limits = None
+            motor.fault = 0
+            if self.rig.settings.encoders == "incremental":
+                motor.homed = False
+                motor.slip = -self._place(motor)
 
     def tick(self, elapsed: float) -> None:
         if self.rig.faults.faults:
@@ -114,13 +120,13 @@ class StepperBoard(SensorBoard):
 
     def _suffer(self) -> None:
         faults = self.rig.faults
+        late = faults.active("late_frames")
+        self.wire.delay = late.amount if late else 0.0
         for name, motor in self.motors.items():
             if faults.fires("drive_fault", name):
                 motor.fault = _DRIVER_FAULT
             if faults.fires("drive_reboot", name):
-                for each in self._axes:
-                    self._switch_off(each)
-                    each.limits = None
+                self.restart()
             if jump := faults.fires("encoder_jump", name):
                 motor.slip += jump.amount * motor.steps
             if faults.fires("unplugged", name):
@@ -137,7 +143,12 @@ class StepperBoard(SensorBoard):
 
     def _move(self, motor: _Motor, elapsed: float) -> None:
         assert motor.limits is not None
-        reach = motor.limits[2] * elapsed * (_HOMING_SPEED if motor.state == _HOMING else 1.0)
+        reach = motor.limits[2] * elapsed
+        if self.rig.time >= motor.released_at:
+            motor.released_at = math.inf
+            self.rig.plant.brake(motor.joint, False)
+        if motor.state == _HOMING:
+            reach *= _HOMING_SPEED if motor.released_at == math.inf else 0.0
         motor.field += min(max(motor.target - motor.field, -reach), reach)
         position = round(motor.field) / motor.steps + motor.zero
         torque = float(self.rig.spec.max_torque[motor.joint])
@@ -147,15 +158,15 @@ class StepperBoard(SensorBoard):
             self._stop(b"")
         elif motor.state == _STOPPING:
             motor.stopping_for += elapsed
-            if motor.stopping_for >= _BRAKE_TIME:
+            if motor.stopping_for >= _BRAKE_CLOSING:
                 self._switch_off(motor)
 
     def _switch_on(self, motor: _Motor, state: int) -> None:
         motor.state, motor.field = state, self._place(motor)
         motor.target = 0.0 if state == _HOMING else motor.field
         self._fed = self.rig.time
+        motor.released_at = self.rig.time + _BRAKE_OPENING
         self._move(motor, 0.0)
-        self.rig.plant.brake(motor.joint, False)
 
     def _switch_off(self, motor: _Motor) -> None:
         motor.state = _STOPPED

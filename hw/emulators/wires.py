@@ -1,13 +1,23 @@
 """The emulated ends of cables: pseudo-terminals and loopback TCP. None of them ever blocks."""
 
+import fcntl
 import os
 import socket
+import struct
+import termios
 import tty
 from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
+
+BOOT_TIME = 0.6
+"""How long a device that DTR has reset stays in its boot loader, deaf and silent, s."""
+
+_USB_PACKET = 62  # bytes that an FTDI chip sends without waiting for its latency timer
 
 
 class Wire(ABC):
@@ -15,9 +25,42 @@ class Wire(ABC):
 
     Attributes:
         url: What the host opens.
+        delay: How long the device's bytes take to reach the host, s.
+        latency_timer: How long a USB serial chip keeps a packet that is not full, s. 0 for none.
+        on_reset: Called when the host resets the device by DTR. None if DTR resets nothing.
     """
 
     url: str
+
+    def __init__(self) -> None:
+        self.delay = self.latency_timer = 0.0
+        self.on_reset: Callable[[], None] | None = None
+        self._now = self._packet_sent = 0.0
+        self._under_way: deque[tuple[float, bytes]] = deque()
+        self._packet = b""
+
+    def write(self, data: bytes) -> None:
+        """Send to the host."""
+        if self.delay or self.latency_timer or self._under_way or self._packet:
+            self._under_way.append((self._now + self.delay, data))
+            self.advance(self._now)
+        else:
+            self._deliver(data)
+
+    def advance(self, now: float) -> None:
+        """Hand the host the bytes that are due at `now`, s."""
+        self._now = now
+        while self._under_way and self._under_way[0][0] <= now + 1e-9:
+            self._packet += self._under_way.popleft()[1]
+        size = len(self._packet)
+        if now - self._packet_sent < self.latency_timer - 1e-9:
+            size -= size % _USB_PACKET
+        else:
+            self._packet_sent = now
+        if size:
+            self._deliver(self._packet[:size])
+            self._packet = self._packet[size:]
+            self._packet_sent = now
 
     @abstractmethod
     def descriptors(self) -> list[int]:
@@ -28,8 +71,8 @@ class Wire(ABC):
         """Return all that the host has sent."""
 
     @abstractmethod
-    def write(self, data: bytes) -> None:
-        """Send to the host."""
+    def _deliver(self, data: bytes) -> None:
+        """Put bytes into the host's port."""
 
     @abstractmethod
     def close(self) -> None:
@@ -37,30 +80,53 @@ class Wire(ABC):
 
 
 class Terminal(Wire):
-    """A serial port. Its name is a link that goes with it, since the system reuses terminals."""
+    """A serial port. Its name is a link that goes with it, since the system reuses terminals.
 
-    def __init__(self, link: Path) -> None:
+    A pseudo-terminal has no DTR, so that line is worked out as a POSIX system drives it. Opening
+    the port raises it, closing lowers it if HUPCL is set, and a rising edge resets the device.
+    """
+
+    def __init__(self, link: Path, dtr_low: bool = False) -> None:
+        super().__init__()
         # Holding the host's end open too keeps the terminal alive between hosts.
         self._ends = list(os.openpty())
         tty.setraw(self._ends[1])
+        settings = termios.tcgetattr(self._ends[1])
+        settings[2] |= termios.HUPCL  # as on a real port
+        termios.tcsetattr(self._ends[1], termios.TCSANOW, settings)
+        # Packet mode tells of the flush with which a host opens the port.
+        fcntl.ioctl(self._ends[0], termios.TIOCPKT, struct.pack("i", 1))
         os.set_blocking(self._ends[0], False)
         link.symlink_to(os.ttyname(self._ends[1]))
         self.url = str(link)
+        self._low_when_closed = dtr_low
+        self._just_opened = False
+        self._booted_at = 0.0
 
     def descriptors(self) -> list[int]:
         return self._ends[:1]
 
     def read(self) -> bytes:
         data = b""
-        try:
+        with suppress(BlockingIOError):
             while self._ends and len(data) < 2**18:
-                data += os.read(self._ends[0], 4096)
-        except BlockingIOError:
-            pass
-        return data
+                packet = os.read(self._ends[0], 4096)
+                if packet[0] & termios.TIOCPKT_FLUSHREAD:
+                    self._on_open()
+                data += packet[1:]
+        if data and self._just_opened:  # By its first bytes, the host has set the port up.
+            self._just_opened = False
+            self._low_when_closed = bool(termios.tcgetattr(self._ends[1])[2] & termios.HUPCL)
+        return data if self._now >= self._booted_at else b""
 
-    def write(self, data: bytes) -> None:
-        if self._ends:
+    def _on_open(self) -> None:
+        self._just_opened = True
+        if self._low_when_closed and self.on_reset:
+            self._booted_at = self._now + BOOT_TIME
+            self.on_reset()
+
+    def _deliver(self, data: bytes) -> None:
+        if self._ends and self._now >= self._booted_at:
             with suppress(BlockingIOError):
                 os.write(self._ends[0], data)
 
@@ -74,6 +140,7 @@ class TcpServer(Wire):
     """A device that serves one TCP client, the latest."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._listener = socket.create_server((LOOPBACK, 0))
         self._listener.setblocking(False)
         self._client: socket.socket | None = None
@@ -99,7 +166,7 @@ class TcpServer(Wire):
             self._drop()
         return data
 
-    def write(self, data: bytes) -> None:
+    def _deliver(self, data: bytes) -> None:
         if self._client:
             with suppress(OSError):
                 self._client.send(data)

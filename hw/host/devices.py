@@ -41,8 +41,9 @@ class Devices:
         findings = []
         for bus in self.buses:
             try:
-                bus.open()
+                warnings = bus.open()
                 self._closing.callback(bus.close)
+                findings += [Finding(bus.name, f"WARNING: {text}") for text in warnings]
             except DeviceError as error:
                 findings.append(Finding(bus.name, str(error), False))
         for name, driver in self.drivers.items():
@@ -60,6 +61,18 @@ class Devices:
                     for key in sorted(driver.setup.sensors.keys() - driver.feeds.keys()):
                         text = f"{name} has no feeds['{key}']; set it in its driver's `open`"
                         findings.append(Finding(key, text, False))
+        return findings
+
+    def recover(self) -> list[Finding]:
+        """After a stop, forget all faults and check the open devices again. Nothing is powered."""
+        for bus in self.buses:
+            bus.recover()
+        findings = []
+        for driver in self.opened:
+            try:
+                findings += driver.recover()
+            except (DeviceError, OSError) as error:
+                findings.append(Finding(driver.setup.name, str(error), False))
         return findings
 
     def faults(self) -> list[Fault]:

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from hw.clock import Clock
-from hw.driver import Finding
+from hw.driver import LINK_REMEDY, Finding, late_answers
 from hw.host.channels import Channels, check_table
 from hw.host.devices import Devices, attempt, lacking_safeguards
 from hw.host.pacer import Pacer
@@ -35,7 +35,7 @@ from robots.interface import Array
 _ANSWER_SHARE = 0.6  # of a cycle that it may spend waiting for the drives' answers
 _IDLE_PATIENCE = 0.05  # s that it may wait while nothing is powered
 _SWITCH_TIME = 2.0  # s for all drives to come on
-_HALT_TIME = 1.0  # s for all drives to report that they are off
+_HALT_TIME = 1.5  # s for all drives to report that they are off
 _AT_REST = 0.05  # of a joint's largest speed
 _HALTING = frozenset(
     (
@@ -160,7 +160,7 @@ class HardwareRobot(Robot):
         pacer.wait()
         if self._running:
             self._schedule.time = pacer.time
-            if pacer.run >= self.lab.file.checks.max_missed_cycles and not self._halted:
+            if pacer.run >= self.lab.file.checks.max_missed_cycles and self._live:
                 self._report(Cause.DEADLINE_MISS, f"the host missed {pacer.run} deadlines in a row")
         idle = not (self._running or self._live)
         # After a stall of the host's own, one slow answer must not count as a long silence.
@@ -185,10 +185,7 @@ class HardwareRobot(Robot):
             for sensor in self.spec.sensors:
                 newest = math.ceil((sensor.rate or 1) * pacer.period)
                 sensors[sensor.name].samples = sensors[sensor.name].samples[-newest:]
-        age = now - float(stamps.min())
-        if self._live and age > self._max_age:
-            silent = ", ".join(np.array(self.spec.joints)[now - stamps > self._max_age])
-            self._report(Cause.STALE_JOINTS, f"no reading from {silent} for {age:.3f} s")
+        age = self._judge_age(now, stamps)
         faults = (*self._faults.values(), *self.devices.faults())
         if self._live and any(fault.cause in _HALTING for fault in faults):
             self.halt()
@@ -196,6 +193,22 @@ class HardwareRobot(Robot):
         return Observation(
             time, position, self._velocity, torque, age, sensors, faults, tuple(requests)
         )
+
+    def _judge_age(self, now: float, stamps: Array) -> float:
+        """Return the oldest joint reading's age, s, and report it if the drives are powered."""
+        movers = self.devices.movers
+        age = max(now - float(stamps.min()), *(driver.delay for driver in movers))
+        if self._live and age > self._max_age:
+            silent = now - stamps > self._max_age
+            for driver in movers:
+                # Answers that come later and later also leave gaps.
+                gaps = driver.delay > 0 and silent[self._rows[driver]].all()
+                if gaps or driver.delay > self._max_age:
+                    self._report(Cause.BUS_FAULT, late_answers(driver.setup, age))
+            if silent.any():
+                names = ", ".join(np.array(self.spec.joints)[silent])
+                self._report(Cause.STALE_JOINTS, f"no reading from {names} for {age:.3f} s")
+        return age
 
     def _differentiate(self, position: Array, stamps: Array) -> None:
         """Update each joint's velocity from its last two readings, however far apart they were."""
@@ -225,11 +238,12 @@ class HardwareRobot(Robot):
     def switch_on(self, command: Command) -> None:
         """Run cycles until all drives follow `command`, or stop them and raise `DeviceError`."""
         if self._halted or self._live:
-            raise DeviceError("a robot is enabled only once; connect anew for another run")
+            raise DeviceError("a robot is enabled only once; `recover` it, or connect anew")
         for driver in self.devices.movers:
             driver.prepare(command.mode)
         try:
             observation = self.read()
+            self._pacer.run = 0  # Preparing blocks, which is no stall.
             give_up = self.clock.now() + _SWITCH_TIME
             if not observation.faults:
                 self._live = command.mode
@@ -242,7 +256,9 @@ class HardwareRobot(Robot):
                 self.write(command)
                 observation = self.read()
             if observation.faults:
-                raise DeviceError(f"the drives were not enabled: {observation.faults[0].detail}")
+                fault = observation.faults[0]
+                remedy = f"; {LINK_REMEDY}" if fault.cause is Cause.STALE_JOINTS else ""
+                raise DeviceError(f"the drives were not enabled: {fault.detail}{remedy}")
             self.write(command)
         except BaseException:
             self.halt()
@@ -259,6 +275,30 @@ class HardwareRobot(Robot):
                 return False
             self.read()
         return True
+
+    def recover(self) -> None:
+        """After a stop, make the robot fit for `switch_on` again, on the same connection.
+
+        It brakes the robot, resets the drives' faults and our own, and repeats each device's
+        checks. Nothing is powered or homed. A cause that remains shows in the next readings.
+
+        Raises:
+            DeviceError: A device failed its checks, or a joint has lost its position. The robot
+                stays halted, and `recover` may be tried again.
+        """
+        self.halt()
+        self.switch_off()
+        findings = self.devices.recover()
+        problems = [f"{finding.subject}: {finding.text}" for finding in findings if not finding.ok]
+        problems += [
+            f"{joint}: it has lost its position; free the limb, and home it in a new run"
+            for driver in self.devices.movers
+            for joint in driver.unhomed()
+        ]
+        if problems:
+            raise DeviceError("\n  ".join(["the robot is not fit to be enabled again:", *problems]))
+        self._faults.clear()
+        self._halted = False
 
     def write(self, command: Command) -> None:
         if self._live is None:

@@ -1,9 +1,11 @@
 """A CAN bus that drivers share: its budget, its identifiers, and what goes wrong with it."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from hw.clock import Clock
-from hw.links.adapters import Adapter, Frame, PythonCan, Slcan
+from hw.links import socketcan
+from hw.links.adapters import Adapter, Frame, PythonCan, Slcan, line_speed
 from hw.settings import BusSettings
 from robots import Cause, Fault, InputError
 from robots.errors import suggest
@@ -37,8 +39,8 @@ class CanBus:
         self._handlers: dict[int, Callable[[bytes], None]] = {}
         self._sent: list[int] = []
         self._answered: list[int] = []
-        self._full_since: float | None = None
-        self._unsent = 0
+        self._full_at = -math.inf
+        self._full_cycles = 0
         self._check_interface()
 
     def _check_interface(self) -> None:
@@ -99,39 +101,65 @@ class CanBus:
                 f"{text}, over the {settings.max_load:.0%} allowed. Run at "
                 f"{int(self._rate * settings.max_load / load)} Hz or less, or add a bus"
             )
-        if settings.interface == "slcan" and (baud := settings.options.get("tty_baudrate")):
+        if settings.interface == "slcan" and (baud := line_speed(settings)):
             characters = max(sum(6 + 2 * n for n in way) for way in (self._sent, self._answered))
             needed = 10 * characters * self._rate
             if needed > settings.max_load * float(baud):
                 return False, (
                     f"{characters} characters a cycle at {self._rate:g} Hz need {needed:.0f} baud, "
-                    f"over {settings.max_load:.0%} of tty_baudrate = {baud}. Use a faster port, "
-                    "or leave the key out for a USB adapter, which ignores it"
+                    f"over {settings.max_load:.0%} of the port's {baud}. Set options.tty_baudrate "
+                    "to the adapter's own speed, or to 12000000 if it is native USB"
                 )
         return True, text
 
-    def open(self) -> None:
-        """Open the adapter."""
-        self.adapter = (Slcan if self.settings.interface == "slcan" else PythonCan)(self.settings)
+    def open(self) -> list[str]:
+        """Open the adapter, and return warnings about how it is set up."""
+        settings = self.settings
+        warnings: list[str] = []
+        if settings.interface == "slcan":
+            self.adapter = Slcan(settings, self._clock)
+            return warnings
+        adapter = PythonCan(settings)
+        try:
+            if settings.interface == "socketcan":
+                warnings = socketcan.check(str(settings.channel), settings.bitrate, len(self._sent))
+        except BaseException:
+            adapter.close()
+            raise
+        if settings.interface == "gs_usb":
+            warnings = [
+                "python-can's gs_usb blocks for 1 ms in each read, and for longer on a full queue; "
+                "on Linux use this adapter through socketcan"
+            ]
+        self.adapter = adapter
+        return warnings
+
+    def recover(self) -> None:
+        """Forget the fault. A bus that is still broken fails again when it is next used."""
+        self.fault = None
+        self._full_cycles = 0
 
     def send(self, frames: Sequence[Frame]) -> None:
         """Send without waiting. Frames that find no room are dropped: late ones would be wrong."""
-        if self.adapter is None:
+        if self.adapter is None or not frames:
             return
         try:
             sent = self.adapter.send(frames)
         except Exception as error:
             self._fail(f"sending failed ({error})")
             return
-        if sent:
-            self._full_since = None
-            return
-        self._unsent += len(frames)
+        # A short burst may fit where the long one of each cycle does not, so only a whole cycle
+        # without a loss shows that there is room again.
         now = self._clock.now()
-        if self._full_since is None:
-            self._full_since = now
-        if (now - self._full_since) * self._rate > _FULL_QUEUE_CYCLES - 0.5:
-            self._fail(f"the send queue has been full for {_FULL_QUEUE_CYCLES} cycles")
+        cycles = (now - self._full_at) * self._rate
+        if sent:
+            if cycles > 1.5:
+                self._full_cycles = 0
+        elif cycles > 0.75:
+            self._full_at = now
+            self._full_cycles += 1
+            if self._full_cycles > _FULL_QUEUE_CYCLES:
+                self._fail(f"the send queue has been full for {_FULL_QUEUE_CYCLES} cycles")
 
     def poll(self, timeout: float = 0.0) -> None:
         """Hand what has arrived to its handlers, waiting up to `timeout` s for the first of it."""
@@ -161,7 +189,7 @@ class CanBus:
 
     def losses(self) -> int:
         """Return how many frames were damaged or found no room."""
-        return self._unsent + (self.adapter.damaged if self.adapter else 0)
+        return self.adapter.unsent + self.adapter.damaged if self.adapter else 0
 
     def close(self) -> None:
         """Leave the bus."""

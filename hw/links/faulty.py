@@ -14,7 +14,13 @@ class FaultyAdapter(Adapter):
         self._schedule = schedule
 
     def send(self, frames: Sequence[Frame]) -> bool:
-        return not self._schedule.active("full_send_queue") and self._adapter.send(frames)
+        if self._schedule.active("full_send_queue"):
+            self._adapter.unsent += len(frames)
+            sent = False
+        else:
+            sent = self._adapter.send(frames)
+        self.unsent = self._adapter.unsent
+        return sent
 
     def receive(self, timeout: float) -> list[Frame]:
         if self._schedule.active("receive_error"):

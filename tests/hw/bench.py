@@ -75,6 +75,17 @@ WORN = {
 }
 
 
+def all_on(device):
+    """Return a bench's options for three joints on one kind of drive, and no sensors."""
+    return {"spec": toy_spec(sensors=()), "devices": dict.fromkeys(("a", "b", "leg"), device)}
+
+
+EVERY_DRIVE_AND_MODE = [
+    *((device, mode) for device in ("cia402", "sca") for mode in Mode),
+    ("stepper", Mode.POSITION),
+]
+
+
 class ToyPlant:
     """Each joint is a mass under a constant load."""
 
@@ -156,8 +167,7 @@ class Bench(ExitStack):
         """Return an enabled robot, without the time that the checks take."""
         robot = self.robot(mode, changes)
         assert all(finding.ok for finding in robot.open())
-        still = {Mode.TORQUE: LOAD, Mode.POSITION: START, Mode.VELOCITY: np.zeros(3)}[mode]
-        robot.enable(Command(mode, still))
+        robot.enable(still(mode))
         return robot
 
     def wait(self, seconds):
@@ -173,6 +183,21 @@ def track(robot, seconds, goal=START, limit=None):
         robot.write(Command(Mode.POSITION, START + share * (goal - START), limit))
         robot.cue(cycle / robot.spec.rate)
     return seen
+
+
+def hold(robot, seconds):
+    """Keep the robot where it is in its own mode, and return what was seen."""
+    seen = [robot.read()]
+    for cycle in range(round(seconds * robot.spec.rate)):
+        robot.write(still(robot.mode, seen[0].position))
+        robot.cue(cycle / robot.spec.rate)
+        seen.append(robot.read())
+    return seen
+
+
+def still(mode, position=START):
+    values = {Mode.TORQUE: LOAD, Mode.POSITION: position, Mode.VELOCITY: np.zeros(3)}
+    return Command(mode, values[mode])
 
 
 def first_fault(seen):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomlkit
 
 import twin
 from hw.clock import LockStepClock
@@ -19,7 +20,7 @@ from robots import DeviceError, InputError
 from twin.hardware.connect import connect
 from twin.hardware.emulate import emulated, lab_text
 from twin.hardware.mechanics import mechanics
-from twin.loop.runner import build_controller
+from twin.loop.runner import build_controller, execute
 from twin.recording.run import Run
 from twin.rigs.rig import build_rig
 from twin.scenario.load import builtin_scenarios, load_scenario
@@ -147,3 +148,37 @@ def test_each_scenario_has_an_example_lab_that_fits(name):
     with HardwareRobot(labs[rig.task.spec.name], rig.task.spec, mode, mechanics(rig)) as robot:
         assert robot.spec.joints == rig.task.spec.joints
         assert not robot.devices.opened
+
+
+@pytest.mark.parametrize(
+    ("lab", "source", "devices"),
+    [
+        ("ankle", "ankle-active", {"wrench": "board"}),
+        ("arm", "arm-region", {}),
+        ("exo", "exo-intensity", {}),
+        ("own-robot", EXAMPLES / "own_robot" / "scenario.toml", {}),
+    ],
+)
+def test_each_example_lab_runs_once_its_placeholders_are_filled_in(lab, source, devices, tmp_path):
+    table = tomlkit.parse((LAB.parent / f"{lab}.toml").read_text()).unwrap()
+    settings = {f"emulator.devices.{part}": device for part, device in devices.items()}
+    scenario = load_scenario(source, settings | {"duration": 0.2})
+    with closing(emulated(build_rig(scenario))) as rig:
+        true = rig.lab()
+        table["buses"] = dict.fromkeys(table["buses"], true["buses"]["can0"])
+        table["devices"]["board"] |= true["devices"]["board"]
+        for group in ("joints", "sensors"):
+            for name, keys in true[group].items():
+                ours, device = table[group][name], true["devices"][keys.pop("device")]
+                places = device.keys() & {"url", "host", "port", "http_port", "address"}
+                table["devices"][ours["device"]] |= {key: device[key] for key in places}
+                ours.pop("mount", None)
+                kept = ("brake", "acknowledge", "following_error")
+                ours |= {key: value for key, value in keys.items() if key not in kept}
+        clock = LockStepClock(rig.step_to)
+        run = execute(
+            scenario,
+            tmp_path,
+            connect=lambda r: connect(r, Lab.parse(table), lambda *_: True, clock),
+        )
+    assert run.summary["status"] == "completed"

@@ -41,19 +41,16 @@ def test_with_yes_the_operator_is_asked_about_homing_alone(make_bench, monkeypat
     assert not robot.devices.movers[0].unhomed()
 
 
-def test_a_robot_at_rest_is_braked_before_its_torque_goes(make_bench):
-    sags = []
-    for parks in (True, False):
-        bench = make_bench(spec=toy_spec(sensors=()))
-        robot = bench.running()
-        before = servo(robot, 0.2)[-1].position
-        if parks:
-            robot.park()
-        robot.close()
-        assert all(bench.plant.braked)
-        sags.append(before[1] - bench.plant.position[1])
-    assert abs(sags[0]) < 2e-5
-    assert sags[1] > 2e-4
+@pytest.mark.parametrize("parks", [True, False])
+def test_a_robot_at_rest_is_braked_before_its_torque_goes(make_bench, parks):
+    bench = make_bench(spec=toy_spec(sensors=()))
+    robot = bench.running()
+    before = servo(robot, 0.2)[-1].position
+    if parks:
+        robot.park()
+    robot.close()
+    assert all(bench.plant.braked)
+    assert bench.plant.position == pytest.approx(before, abs=2e-5)
 
 
 def test_a_robot_that_moves_is_not_parked(bench):

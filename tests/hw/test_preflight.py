@@ -40,7 +40,12 @@ def test_weighing_finds_a_wrong_sign_or_ratio_that_the_pose_hides(bench, sign, r
     bench.nodes["b"].values[0x3003, 1] = 1
     true = bench.lab().joints["b"]
     offset = START[1] - true.to_motor(START[1]) / (sign * ratio)
-    changes = {"sign": sign, "gear_ratio": ratio, "offset": offset, "max_torque": 60.0}
+    changes = {
+        "sign": sign,
+        "gear_ratio": ratio,
+        "offset": offset,
+        "max_torque": min(60, ratio / 2),
+    }
     with pytest.raises(DeviceError, match=r"b holds .* where the model expects 20\.0 N m"):
         bench.connect(changes={"joints": {"b": changes}})
     assert all(bench.plant.braked)

@@ -55,9 +55,8 @@ def test_the_brakes_open_only_on_a_motor_that_carries_its_load(bench):
     robot = bench.connect()
     assert all(bench.plant.braked)
     robot.enable(Command(Mode.TORQUE, LOAD))
-    assert all(bench.plant.braked)
+    assert not any(bench.plant.braked)  # No run begins against a closed brake.
     seen = servo(robot, 0.1)
-    assert not any(bench.plant.braked)
     assert np.abs([o.position - START for o in seen]).max() < 2e-4
 
 
@@ -102,7 +101,9 @@ def test_a_command_that_is_not_finite_never_reaches_a_drive(bench):
     robot = bench.running()
     robot.write(Command(Mode.TORQUE, LOAD * np.nan))
     assert robot.read().faults[0].cause is Cause.NON_FINITE
-    assert all(node.motion.state == motion.QUICK_STOP for node in bench.nodes.values())
+    servo(robot, 0.1)
+    assert all(bench.plant.braked)
+    assert bench.plant.position == pytest.approx(START, abs=1e-4)
 
 
 @pytest.mark.parametrize("host_goes_on", [True, False])
@@ -138,7 +139,7 @@ def test_a_silent_host_stops_the_drives_and_the_reset_does_not_enable_them(bench
     servo(dead := bench.running(), 0.1)
     bench.wait(0.1)
     assert not any(bench.plant.braked)
-    bench.wait(0.02)
+    bench.wait(0.09)
     assert all(bench.plant.braked)
     assert bench.plant.position == pytest.approx(START, abs=1e-3)
     assert [node.values[0x603F, 0] for node in bench.nodes.values()] == [0x8130] * 3

@@ -1,6 +1,7 @@
 """INNFOS SCA actuators: published bytes, all modes, and stops that must not drop the limb."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from hw.drivers.sca import protocol
 from hw.drivers.sca.protocol import Code
 from hw.host.doctor import diagnose, switch_off
 from robots import Cause, Command, DeviceError, InputError, Mode
-from tests.hw.bench import LOAD, START, Bench, first_fault, servo, toy_spec, track
+from tests.hw.bench import LOAD, START, Bench, first_fault, hold, servo, still, toy_spec, track
 
 ALL = {"a": "sca", "b": "sca", "leg": "sca"}
 GOAL = START + np.array([0.2, -0.15, 0.01])
@@ -275,3 +276,53 @@ def test_switching_off_names_the_motors_that_it_cannot_switch(make_bench):
     said = {f.subject: f.text for f in switch_off(lab, 100.0, lambda *_: True, bench.clock)}
     assert said["a"] == "switched off"
     assert "left as it was" in said["leg"]
+
+
+def test_the_emulated_bus_has_arbitration_and_collisions(make):
+    bench = make()
+    bus, heard, set_point = bench.rig.can, [], b"t00150A00000000\r"
+    bus.wire.write = heard.append
+    bus.feed(
+        b"S8\rO\r" + set_point + b"t0031FF\rt0011FF\r" + set_point.replace(b"t001", b"t002") * 9
+    )
+    bench.wait(0.01)
+    assert (bus.collisions, re.findall(rb"t00(.)", b"".join(heard))) == (0, [b"1", b"3"])
+    bus.feed((b"t0011FF\r" + set_point) * 3)
+    assert (bus.collisions, units(bench)["a"].alarms) == (3, 0x0080)
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_nothing_is_sent_to_an_actuator_whose_answer_is_due(make, mode):
+    bench = make()
+    robot = bench.connect(mode)
+    robot.enable(still(mode))
+    hold(robot, 0.1)
+    driver = robot.devices.movers[0]
+    for cycle in range(10):  # A late cycle begins right after the commands of the one before.
+        robot.read()
+        robot.write(Command(mode, still(mode).values, LOAD + 30 + 10 * (cycle % 2)))
+        driver.request()
+    robot.read()
+    robot.write(Command(mode, still(mode).values, LOAD + 20))
+    robot.close()
+    assert bench.rig.can.collisions == 0
+
+
+def test_an_actuator_whose_power_was_cut_while_it_was_on_is_refused(make):
+    bench = make()
+    bench.running(mode=Mode.POSITION).close()
+    units(bench)["a"].reboot()
+    with pytest.raises(DeviceError, match="its zero may be lost"):
+        bench.connect()
+    assert not units(bench)["a"].enabled
+    accepted = {"acknowledge": ["no_brake", "no_watchdog", "no_reference"]}
+    bench.running({"joints": {"a": accepted}}, Mode.POSITION).close()
+    found = diagnose(bench.lab(), 100.0, 0.02, bench.clock).findings
+    assert [finding.subject for finding in found if not finding.ok] == ["a"]
+
+
+def test_the_full_scale_is_read_from_an_actuator_that_is_on(make):
+    bench = make()
+    assert ask(units(bench)["b"], "53") == "53 00 00"
+    assert diagnose(bench.lab(), 100.0, 0.02, bench.clock).joints.keys() == ALL.keys()
+    assert hold(bench.running(), 0.02)[-1].torque == pytest.approx(LOAD, abs=0.2)

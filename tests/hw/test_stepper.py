@@ -66,7 +66,7 @@ def test_a_dead_host_is_stopped_and_old_targets_restart_nothing(make):
     track(robot, 0.1)
     bench.wait(0.09)
     assert not any(bench.plant.braked)
-    bench.wait(0.04)
+    bench.wait(0.1)
     assert all(bench.plant.braked)
     board = bench.rig.emulators["stepper"]
     board.feed(framing.encode(0x12, 0) + framing.encode(0x13, 1, bytes(5)))

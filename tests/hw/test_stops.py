@@ -66,7 +66,7 @@ def events(run):
     return [json.loads(line) for line in (run.folder / EVENTS).read_text().splitlines()]
 
 
-def check_stop(folder, reason, stop, cycles):
+def check_stop(folder, reason, stop, cycles, drop=0.005):
     run = Run(folder)
     assert (run.summary["status"], run.summary["stop_reason"]) == ("stopped", reason)
     event = next(event for event in events(run) if event["cause"])
@@ -74,7 +74,7 @@ def check_stop(folder, reason, stop, cycles):
     assert 0 <= round((event["time"] - AT) * RATE) <= cycles
     assert run["safety.state"][-1] == stop
     assert len(run["tool.z"]) >= (AT + 0.5) * RATE
-    assert np.ptp(run["tool.z"][round(AT * RATE) :]) < 0.005
+    assert np.ptp(run["tool.z"][round(AT * RATE) :]) < drop
     return run
 
 
@@ -83,13 +83,15 @@ def test_on_the_wire(tmp_path, kind, target, reason, stop, cycles, words):
     with Unchecked() as bench:
         fault = {"kind": kind, "target": target, "at": AT}
         execute(scenario(fault), tmp_path, connect=bench.connect)
-        run = check_stop(tmp_path, reason, stop, cycles)
+        # A drive that loses its torque lets its joint fall until the brake has closed.
+        limp = kind in ("drive_fault", "drive_reboot")
+        run = check_stop(tmp_path, reason, stop, cycles, 0.03 if limp else 0.005)
         assert words in run.summary["stop_detail"]
         # The recording cannot show what a silent drive did, so ask the plant.
         devices = bench.devices
         assert all(node.motion.braked for node in devices.emulators["cia402"].nodes.values())
         at_fault = [run[f"position.j{n}"][round(AT * RATE) - 1] for n in range(1, 8)]
-        assert devices.state.position == pytest.approx(at_fault, abs=0.02)
+        assert devices.state.position == pytest.approx(at_fault, abs=0.05 if limp else 0.02)
     if kind == "drive_reboot":
         assert "j2 (node 2) rebooted" in events(run)[-1]["detail"]
 

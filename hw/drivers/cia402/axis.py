@@ -1,4 +1,4 @@
-"""One CiA 402 drive: its units, and everything that is done to it outside the control cycle."""
+"""One CiA 402 drive: its readings, and everything that is done to it outside the control cycle."""
 
 import math
 import struct
@@ -7,14 +7,17 @@ from collections.abc import Callable, Sequence
 from hw.clock import Clock
 from hw.driver import Finding, Motor
 from hw.drivers.cia402 import protocol as p
-from hw.drivers.cia402.protocol import Control, Entry, State
+from hw.drivers.cia402.commissioning import Commissioning
+from hw.drivers.cia402.protocol import RPM, Control, Entry, State
 from hw.drivers.cia402.sdo import Sdo
 from hw.drivers.cia402.settings import Joint, Options
 from hw.links.can_bus import CanBus
 from robots import DeviceError, Mode
 
-_RPM = 60 / math.tau
-_RESET_SLIP = 1.0  # motor rad by which a fault's reset may change the position
+_AT_REST = 0.05  # of the joint's largest speed
+
+RESET_SLIP = 1.0
+"""By how much a fault's reset may change the position and still have kept the count, motor rad."""
 
 
 class Axis:
@@ -22,9 +25,13 @@ class Axis:
 
     Attributes:
         status: The newest statusword.
-        brake_closing: How long the drive was told that its brake takes to close, s.
-        brake_opening: And to open, s.
+        drive: Its units and limits, once `identified`.
+        ramp_time: How long a stop takes from the joint's largest speed, s.
+        brake_closing: How long its brake takes to close, s.
+        count_lost: Whether an incremental encoder would have lost its count since the first check.
     """
+
+    drive: Commissioning
 
     def __init__(self, name: str, joint: Joint, motor: Motor, bus: CanBus, clock: Clock) -> None:
         self.name = name
@@ -34,8 +41,9 @@ class Axis:
         self.label = f"{name} (node {joint.node})"
         self.sdo = Sdo(self.label, joint.node, bus, clock)
         self.status = 0
-        self.brake_closing = self.brake_opening = 0.0
-        self.identified = False
+        self.ramp_time = self.brake_closing = 0.0
+        self.identified = self.count_lost = False
+        self._speed = 0.0
         self._clock = clock
 
     @property
@@ -48,24 +56,41 @@ class Axis:
         """Whether the motor may have torque, by the newest statusword."""
         return self.state not in (*p.UNPOWERED, State.SWITCHED_ON)
 
+    @property
+    def at_rest(self) -> bool:
+        """Whether the motor stands still, by its last two readings."""
+        return abs(self._speed) <= _AT_REST * (self.joint.max_speed or 0) * abs(self.joint.scale)
+
     def take(self, status: int, counts: int, torque: int, stamp: float) -> None:
         """Convert one reading. Counting from the joint's zero rides out the counter's wrap."""
+        motor = self.motor
+        position = (p.wrap(counts - self._zero) + self._zero) / self.drive.counts_per_rad
+        if motor.stamp is not None and stamp > motor.stamp:
+            self._speed = (position - motor.position) / (stamp - motor.stamp)
         self.status = status
-        self.motor.position = (p.wrap(counts - self._zero) + self._zero) / self._counts_per_rad
-        self.motor.torque = torque * self.torque_step
-        self.motor.stamp = stamp
+        motor.position = position
+        motor.torque = torque * self.drive.torque_step
+        motor.stamp = stamp
 
     def encode(self, mode: Mode, target: float) -> int:
-        """Convert a motor's target to the drive's unit."""
-        if mode is Mode.TORQUE:
-            return max(-32767, min(32767, round(target / self.torque_step)))
+        """Convert a motor's target to the drive's unit, within the drive's range."""
         if mode is Mode.POSITION:
-            return p.wrap(round(target * self._counts_per_rad))
-        return round(target * self._steps_per_rad_s)
+            return p.wrap(round(target * self.drive.counts_per_rad))
+        if mode is Mode.TORQUE:
+            return max(-p.MOST_TORQUE, min(p.MOST_TORQUE, round(target / self.drive.torque_step)))
+        steps = round(target * self.drive.steps_per_rad_s)
+        return max(-p.MOST_VELOCITY, min(p.MOST_VELOCITY, steps))
 
     def milliamps(self, torque: float) -> int:
         """Return the current limit that allows a motor torque, N m."""
-        return max(1, min(self._current_limit, math.ceil(torque / self._torque_per_milliamp)))
+        drive = self.drive
+        return max(1, min(drive.current_limit, math.ceil(torque / drive.torque_per_milliamp)))
+
+    @property
+    def full_current(self) -> int:
+        """The current limit that allows the joint's largest torque, mA."""
+        assert self.joint.max_torque is not None
+        return self.milliamps(self.joint.max_torque / abs(self.joint.scale))
 
     def peek(self) -> None:
         """Take a reading by SDO."""
@@ -80,9 +105,11 @@ class Axis:
             remedy = "check its power, node id and bit rate, and the bus's termination"
             return [Finding(self.name, f"node {self.node} does not answer; {remedy}", False)]
         try:
-            self._read_units(kind)
+            self.drive = drive = Commissioning.read(self.sdo, self.joint, kind)
+            self._zero = round(self.joint.to_motor(0.0) * drive.counts_per_rad)
+            self.brake_closing = drive.brake_closing
             self.peek()
-            problems = self._problems(modes)
+            problems = [*drive.problems(self.sdo, self.joint, modes), *self._state_problems()]
             state = str(self.state)
             if self.state is State.FAULT:
                 state += f", {p.error_text(self.sdo.read(p.ERROR_CODE))}; a run resets it"
@@ -90,8 +117,8 @@ class Axis:
             return [Finding(self.name, str(error), False)]
         self.identified = True
         text = (
-            f"node {self.node}, {round(self._counts_per_rad * math.tau)} counts a turn, "
-            f"rated {self.torque_step * 1000:.3g} N m, {state}"
+            f"node {self.node}, {round(drive.counts_per_rad * math.tau)} counts a turn, "
+            f"rated {drive.torque_step * 1000:.3g} N m, {state}"
         )
         if self.unhomed:
             text += ", not homed"
@@ -99,78 +126,34 @@ class Axis:
 
     @property
     def unhomed(self) -> bool:
-        """Whether its count has no reference yet."""
-        return self.joint.homing is not None and not self.status & p.HOMED
+        """Whether its count has no reference yet, and the lab file does not accept that."""
+        if self.status & p.HOMED:
+            return False
+        if self.joint.homing is not None:
+            return True
+        return self.identified and not (self.absolute or "no_reference" in self.joint.acknowledge)
 
-    def _read_units(self, kind: int) -> None:
-        get = self.sdo.read
-        vendor = get(p.VENDOR)
-        if kind & 0xFFFF != 402 or vendor != p.MAXON:
-            raise DeviceError(
-                f"node {self.node} has profile {kind & 0xFFFF} and vendor {vendor:X}, and only the "
-                "units of a maxon EPOS4 (402, FB) are known; give it a driver of its own"
-            )
-        resolution, rated, constant = get(p.RESOLUTION), get(p.RATED_TORQUE), get(p.TORQUE_CONSTANT)
-        unit = get(p.VELOCITY_UNIT)
-        if not (resolution and rated and constant) or unit & 0xFFFFFF != p.RPM_UNIT:
-            raise DeviceError(
-                f"node {self.node} gives {resolution} counts a turn, {rated} µN m rated, "
-                f"{constant} µN m/A and velocity unit {unit:08X}; commission its motor and encoder"
-            )
-        if p.counts_behind_gear(structure := get(p.CONTROL_STRUCTURE)):
-            raise DeviceError(
-                f"node {self.node} counts at its gear's output (control structure "
-                f"{structure:08X}); put its main sensor and process value reference on the motor"
-            )
-        self._counts_per_rad = resolution / math.tau
-        self._steps_per_rad_s = _RPM / 10.0 ** int.from_bytes(bytes([unit >> 24]), signed=True)
-        self._torque_per_milliamp = constant * 1e-9
-        self._zero = round(self.joint.to_motor(0.0) * self._counts_per_rad)
-        self.torque_step = rated * 1e-9
-        # These two protect the motor: we only ever lower them, and put them back.
-        self._current_limit, self._speed_limit = get(p.CURRENT_LIMIT), get(p.MAX_SPEED)
-        if self.joint.brake:
-            self.brake_closing = get(p.BRAKE_CLOSING) / 1000
-            self.brake_opening = get(p.BRAKE_OPENING) / 1000
+    @property
+    def absolute(self) -> bool:
+        """Whether its encoder knows the joint's position at power-on."""
+        return self.drive.is_absolute(self.joint)
 
-    def _functions(self, pins: Entry) -> set[int]:
-        """Read what the digital inputs, or outputs, are used for."""
-        return {self.sdo.read(pins._replace(sub=n + 1)) for n in range(self.sdo.read(pins))}
+    def reference_problem(self) -> str | None:
+        """Say why the joint's position is unknown, if no homing in the lab file will find it."""
+        joint = self.joint
+        if joint.homing or "no_reference" in joint.acknowledge:
+            return None
+        if self.absolute or self.status & p.HOMED:
+            return None
+        turns = self.drive.absolute_turns
+        kind = f"is absolute over {turns} motor turns only" if turns else "is incremental"
+        return (
+            f"its encoder {kind} and the drive is not referenced, so the joint's position is "
+            "unknown; give it a `homing` table, or add 'no_reference' to its `acknowledge` list"
+        )
 
-    def _problems(self, modes: frozenset[Mode]) -> list[str]:
-        get, joint, problems = self.sdo.read, self.joint, []
-        supported = get(p.SUPPORTED_MODES)
-        for mode in sorted(modes | {Mode.POSITION}):
-            if not supported >> (p.CYCLIC[mode].number - 1) & 1:
-                problems.append(f"the drive has no cyclic {mode} mode; update its firmware")
-        gear = get(p.GEAR_NUMERATOR) / max(1, get(p.GEAR_DENOMINATOR))
-        # 1:1 is also what a drive says that was never told of its gear.
-        if gear != 1 and not math.isclose(gear, joint.gear_ratio, rel_tol=0.002):
-            problems.append(
-                f"gear_ratio = {joint.gear_ratio:g}, but the drive was commissioned with "
-                f"{gear:g}:1; correct whichever is wrong"
-            )
-        if joint.brake and p.HOLDING_BRAKE not in self._functions(p.OUTPUT_FUNCTIONS):
-            problems.append("brake = true, but no output of the drive works a brake; assign one")
-        if joint.homing and joint.homing.method in p.SWITCHES:
-            switch, functions = p.SWITCHES[joint.homing.method]
-            if not functions & self._functions(p.INPUT_FUNCTIONS):
-                problems.append(
-                    f"homing method {joint.homing.method} would run into the end stop, since no "
-                    f"input of the drive is a {switch}; assign one"
-                )
-        fastest = self._speed_limit / _RPM / abs(joint.scale)
-        if joint.max_speed is not None and fastest < 0.99 * joint.max_speed:
-            problems.append(
-                f"the drive's speed limit gives {fastest:.3g} at the joint, less than max_speed = "
-                f"{joint.max_speed:g}; lower max_speed, or power-cycle the drive if a run crashed"
-            )
-        most = self._current_limit * self._torque_per_milliamp * abs(joint.scale)
-        if joint.max_torque is not None and most < 0.99 * joint.max_torque:
-            problems.append(
-                f"the drive's current limit gives {most:.3g} at the joint, less than max_torque = "
-                f"{joint.max_torque:g}; lower max_torque, or power-cycle the drive if a run crashed"
-            )
+    def _state_problems(self) -> list[str]:
+        problems = [problem] if (problem := self.reference_problem()) else []
         if self.powered:
             problems.append(
                 f"the drive is powered ({self.state}); end the program that runs it, or support "
@@ -179,10 +162,11 @@ class Axis:
         return problems
 
     def map_pdos(self) -> None:
-        """Map an RPDO for each mode and one TPDO, all on SYNC. The node is pre-operational."""
+        """Map an RPDO for each mode, one for stops, and one TPDO, all on SYNC, before NMT start."""
         for cyclic in p.CYCLIC.values():
             entries = (p.CONTROLWORD, cyclic.target)
             self._map(0x1400 + cyclic.rpdo, cyclic.identifier(self.node), entries)
+        self._map(0x1403, p.STOP_RPDO + self.node, (p.CURRENT_LIMIT, p.CONTROLWORD))
         self._map(0x1800, p.TPDO + self.node, (p.STATUSWORD, p.POSITION, p.TORQUE))
         for number in (1, 2, 3):
             self._switch_pdo_off(0x1800 + number)
@@ -220,29 +204,34 @@ class Axis:
         faulted, before = self.state is State.FAULT, self.motor.position
         self.reset_fault()
         self.peek()
-        moved = abs(self.motor.position - before) > _RESET_SLIP
+        moved = abs(self.motor.position - before) > RESET_SLIP
         if mode != p.HOMING_MODE and (self.unhomed or (faulted and moved)):
             raise DeviceError(
                 f"{self.label} has lost its position since it was checked; free the limb and "
                 "start again"
             )
-        rpm = joint.max_speed * abs(joint.scale) * _RPM
-        put(p.MAX_SPEED, min(math.ceil(rpm), self._speed_limit))
+        rpm = joint.max_speed * abs(joint.scale) * RPM
+        put(p.MAX_SPEED, min(math.ceil(rpm), self.drive.speed_limit))
+        deceleration = min(math.ceil(rpm / options.stop_time), self.drive.acceleration_limit)
+        self.ramp_time = rpm / deceleration
         for entry in p.DECELERATIONS:
-            put(entry, math.ceil(rpm / options.stop_time))
+            put(entry, deceleration)
         put(p.LOST_CONNECTION_OPTION, 3)  # All three: ramp down, then switch off and brake.
         put(p.FAULT_OPTION, 2)
         put(p.DISABLE_OPTION, 1)
-        put(p.CURRENT_LIMIT, self.milliamps(joint.max_torque / abs(joint.scale)))
+        put(p.CURRENT_LIMIT, self.full_current)
         window = joint.following_error or 0.1 * min(joint.upper - joint.lower, math.tau)
         put(p.FOLLOWING_WINDOW, self._counts(window))
-        ends = sorted(joint.to_motor(q) * self._counts_per_rad for q in (joint.lower, joint.upper))
+        per_rad = self.drive.counts_per_rad
+        ends = sorted(joint.to_motor(end) * per_rad for end in (joint.lower, joint.upper))
         # Limits mean nothing before homing, or across the counter's wrap. 0 and 0 is "none".
         usable = mode != p.HOMING_MODE and max(map(abs, ends)) < 2**31 - 1
         for entry, end in zip(p.POSITION_LIMITS, ends, strict=True):
             put(entry, round(end) if usable else 0)
         for entry in p.TARGET_OFFSETS:
             put(entry, 0)
+        if interpolation:
+            put(p.INTERPOLATION_EXPONENT, -3)
         put(p.INTERPOLATION_PERIOD, interpolation)
         put(p.MODE, mode)
         self._await(lambda: self.sdo.read(p.MODE_DISPLAY) == mode, f"did not take mode {mode}")
@@ -254,20 +243,14 @@ class Axis:
         if self.sdo.read(p.HEARTBEAT_CONSUMER) != value:
             raise DeviceError(f"{self.label} did not keep its heartbeat time; check its firmware")
 
-    def quick_stop(self) -> bool:
-        """Ask the drive for its state, quick-stop it if it is powered, and say whether it was."""
-        self.status = self.sdo.read(p.STATUSWORD)
-        if self.powered:
-            self.sdo.write(p.CONTROLWORD, Control.QUICK_STOP)
-        return self.powered
-
     def release(self) -> None:
         """Switch a drive off that is at rest, and put back its commissioned limits."""
         if self.state not in p.UNPOWERED:
             self.sdo.write(p.CONTROLWORD, Control.DISABLE_VOLTAGE)
             self._await(lambda: self._reaches(*p.UNPOWERED), "did not switch off")
-        self.sdo.write(p.CURRENT_LIMIT, self._current_limit)
-        self.sdo.write(p.MAX_SPEED, self._speed_limit)
+        self.sdo.write(p.HEARTBEAT_CONSUMER, 0)
+        self.sdo.write(p.CURRENT_LIMIT, self.drive.current_limit)
+        self.sdo.write(p.MAX_SPEED, self.drive.speed_limit)
 
     def reset_fault(self) -> None:
         """Clear a fault, leaving the drive off. After an encoder's fault this clears the count."""
@@ -286,8 +269,9 @@ class Axis:
         put, homing = self.sdo.write, self.joint.homing
         assert homing is not None
         put(p.HOMING_METHOD, homing.method)
+        speed = min(homing.speed * abs(self.joint.scale), self.drive.speed_limit / RPM)
         for entry in p.HOMING_SPEEDS:
-            put(entry, max(1, round(homing.speed * abs(self.joint.scale) * self._steps_per_rad_s)))
+            put(entry, max(1, round(speed * self.drive.steps_per_rad_s)))
         put(p.HOME_CLEARANCE, self._counts(homing.clearance))
         put(p.HOME_POSITION, 0)
 
@@ -316,7 +300,7 @@ class Axis:
         self.arm_watchdog(0)
 
     def _counts(self, distance: float) -> int:
-        return round(distance * abs(self.joint.scale) * self._counts_per_rad)
+        return round(distance * abs(self.joint.scale) * self.drive.counts_per_rad)
 
     def _reaches(self, *states: State) -> bool:
         self.status = self.sdo.read(p.STATUSWORD)

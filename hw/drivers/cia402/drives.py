@@ -7,24 +7,28 @@ stops the drives just as a dead process does.
 
 import math
 import struct
+from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
 
-from hw.driver import Finding, JointDriver, Setup, check_watchdog
+from hw.driver import JOINT_DELAY, Finding, JointDriver, Setup, check_round_trip, check_watchdog
 from hw.drivers.cia402 import protocol as p
 from hw.drivers.cia402 import settings
-from hw.drivers.cia402.axis import Axis
+from hw.drivers.cia402.axis import RESET_SLIP, Axis
 from hw.drivers.cia402.protocol import Control, State
+from hw.drivers.cia402.stop import stop_by_sdo, stop_word
 from hw.links.adapters import Frame
+from hw.links.round_trip import BusProbe
 from robots import Cause, DeviceError, Mode
 
-_READING = struct.Struct("<Hih")
+_READING, _STOP = struct.Struct("<Hih"), struct.Struct("<IH")
 _ASTRAY_STEPS = 50  # thousandths of the rated torque between target and actual
 _ASTRAY_TIME = 0.1  # s
 _LIMIT_TIMEOUT = 0.2  # s for a drive to confirm a new current limit
-_REST_TIME = 0.05  # s allowed for coming to rest after a ramp
+_CONFIRM_TIME = 0.03  # s within which every drive is asked to confirm a stop
+_BOOT_TIME = 1.0  # s for each of the attempts at a reset
+_ATTEMPTS = 3
 
 
 class _Goal(Enum):
@@ -36,8 +40,10 @@ class _Goal(Enum):
 
 
 def _download(axis: Axis, entry: p.Entry, value: int) -> Frame:
-    """Return an SDO write of four bytes, for the control cycle, which cannot wait for answers."""
-    return p.SDO_REQUEST + axis.node, struct.pack("<BHBI", 0x23, entry.address, entry.sub, value)
+    """Return an SDO write, for the control cycle, which cannot wait for answers."""
+    data = struct.pack("<" + entry.code, value)
+    command = 0x23 | (4 - len(data)) << 2
+    return p.SDO_REQUEST + axis.node, bytes([command]) + entry.key + data.ljust(4, b"\0")
 
 
 class Cia402(JointDriver):
@@ -61,6 +67,7 @@ class Cia402(JointDriver):
         for axis in self._axes:
             sends = [
                 p.SDO_REQUEST + axis.node,
+                p.STOP_RPDO + axis.node,
                 *(c.identifier(axis.node) for c in p.CYCLIC.values()),
             ]
             hears = {
@@ -78,9 +85,8 @@ class Cia402(JointDriver):
             bus.reserve([0, 1, 8] + [6] * count, [8] * (count + 1))
         self._goal = _Goal.OFF
         self._mode = Mode.TORQUE
-        self._stop_word = Control.QUICK_STOP
         self._targets = [0] * count
-        self._synced = self._halted_at = self._cut_at = 0.0
+        self._synced = self._halted_at = self._braked_at = 0.0
         self._ready_at = math.inf
         self._awaited: set[Axis] = set()
         self._unbooted: set[Axis] = set()
@@ -91,13 +97,20 @@ class Cia402(JointDriver):
         self._limits: dict[Axis, int] = {}
         self._limit_asked: tuple[Axis, int, float] | None = None
         self._limit_turn = 0
+        self._untold: deque[Axis] = deque()  # of a stop
+        self._probe: BusProbe[Axis] = BusProbe([entry.key for entry in p.PINGS], setup.rate)
 
     @property
     def watchdog(self) -> bool:
         return self._options.watchdog > 0
 
     def open(self) -> list[Finding]:
-        return [finding for axis in self._axes for finding in axis.identify(self.setup.modes)]
+        findings = [finding for axis in self._axes for finding in axis.identify(self.setup.modes)]
+        if self._options.interpolate and self.setup.modes != {Mode.TORQUE}:
+            text = "WARNING: with interpolate = true, one late cycle may fault the drives (8250)"
+            findings.append(Finding(self.setup.name, text))
+        quickest = min((axis.sdo.quickest for axis in self._axes), default=0.0)
+        return findings + check_round_trip(self.setup, quickest)
 
     def peek(self) -> None:
         for axis in self._axes:
@@ -107,14 +120,42 @@ class Cia402(JointDriver):
     def start(self) -> None:
         # Resetting communication keeps the homing, and is needed to clear a heartbeat fault.
         for axis in self._axes:
-            self._unbooted = {axis}
-            self._bus.send([(p.NMT, bytes([p.NMT_RESET_COMMUNICATION, axis.node]))])
-            if not self._bus.wait(lambda: not self._unbooted, self.clock.now() + 2.0):
-                raise DeviceError(f"{axis.label} did not come back from a reset; power-cycle it")
+            self._reset_communication(axis)
             axis.map_pdos()
             self._bus.send([(p.NMT, bytes([p.NMT_START, axis.node]))])
             if axis.state is State.FAULT:
                 axis.reset_fault()  # Before the pose is checked, since it may clear the count.
+                if problem := axis.reference_problem():
+                    raise DeviceError(f"{axis.label}: {problem}")
+        for axis in self._axes:  # NMT has no answer, so it is said twice.
+            self._bus.send([(p.NMT, bytes([p.NMT_START, axis.node]))])
+            axis.peek()
+
+    def _reset_communication(self, axis: Axis) -> None:
+        self._unbooted = {axis}
+        for _ in range(_ATTEMPTS):
+            self._bus.send([(p.NMT, bytes([p.NMT_RESET_COMMUNICATION, axis.node]))])
+            if self._bus.wait(lambda: not self._unbooted, self.clock.now() + _BOOT_TIME):
+                return
+        raise DeviceError(f"{axis.label} did not come back from a reset; power-cycle it")
+
+    def recover(self) -> list[Finding]:
+        # This puts the commissioned limits back, which the checks read.
+        if unsure := self._switch_off(self._axes):
+            return [Finding(a.name, f"{a.label} does not confirm being off", False) for a in unsure]
+        self._goal = _Goal.OFF
+        findings = self.open()
+        if all(finding.ok for finding in findings):
+            before = [axis.motor.position for axis in self._axes]
+            self.start()
+            for axis, position in zip(self._axes, before, strict=True):
+                axis.count_lost |= abs(axis.motor.position - position) > RESET_SLIP
+                if axis.count_lost and not (axis.absolute or axis.status & p.HOMED):
+                    text = "it has lost its position; free the limb, and start a new run"
+                    findings.append(Finding(axis.name, text, False))
+        self._awaited.clear()
+        self._probe.reset()
+        return super().recover() + findings
 
     def unhomed(self) -> list[str]:
         return [axis.name for axis in self._axes if axis.unhomed]
@@ -142,8 +183,9 @@ class Cia402(JointDriver):
         smooth = self._options.interpolate and moves and period <= 100
         self._limits.clear()
         self._limit_asked = None
+        self._probe.reset()
         for axis in self._axes:
-            axis.prepare(p.CYCLIC[mode].number, self._options, round(period) if smooth else 0)
+            axis.prepare(p.CYCLIC[mode].number, self._options, math.ceil(period) if smooth else 0)
 
     @property
     def _weighing(self) -> bool:
@@ -159,31 +201,51 @@ class Cia402(JointDriver):
     def request(self) -> None:
         self._bus.poll()  # Late answers belong to the SYNC before.
         self._missed += len(self._awaited)
-        frames: list[Frame] = []
+        frames = self._stop_frames() if self._goal is _Goal.STOPPING else []
+        frames += [(p.SYNC, b""), *self._ping()]
         if self._goal is _Goal.STOPPING:
-            frames += self._stop_frames()
-            # A drive that may not have heard the stop is left to its watchdog. One that is being
-            # disabled stays enabled until its brake has closed.
-            closing = self._stop_word is Control.SWITCH_ON and self.clock.now() < self._cut_at
-            heard = all(axis.state is not State.OPERATION_ENABLED for axis in self._axes)
-            if not self._awaited and (heard or closing):
-                frames.append(self._heartbeat)
+            frames += self._confirm_stop()
         self._awaited = set(self._axes)
         self._synced = self.clock.now()
-        self._bus.send([*frames, (p.SYNC, b"")])
+        self._bus.send(frames)
+
+    def _ping(self) -> list[Frame]:
+        """A TPDO does not say which SYNC it answers. Only an SDO tells if it is late."""
+        probe = self._probe
+        probe.begin_cycle([axis for axis in self._axes if axis in self._awaited])
+        if probe.node is None:
+            return []
+        return [(p.SDO_REQUEST + probe.node.node, b"\x40" + probe.round_trip.ask() + bytes(4))]
+
+    def _confirm_stop(self) -> list[Frame]:
+        """Repeat a stop by SDO, which is answered. A drive that it misses is left to its watchdog.
+
+        The statusword cannot tell: it says "operation enabled" until the brake has closed.
+        """
+        if not self._untold:
+            return [] if self._awaited else [self._heartbeat]
+        elapsed = self.clock.now() - self._halted_at
+        share = math.ceil(len(self._axes) / (_CONFIRM_TIME * self.setup.rate))
+        asked = list(self._untold)[:share]
+        self._untold.rotate(-share)
+        # The first heartbeats bridge the time that asking takes.
+        frames = [self._heartbeat] if elapsed < self._options.watchdog / 3 else []
+        return frames + [_download(axis, p.CONTROLWORD, stop_word(axis, elapsed)) for axis in asked]
 
     def collect(self, until: float) -> None:
-        self._bus.wait(lambda: not self._awaited, until)
+        self._bus.wait(lambda: not self._awaited and self._probe.node is None, until)
+        self.limit_delay(self._probe.round_trip.delay, *JOINT_DELAY)
         if self._goal is _Goal.RELEASING:
-            if self.clock.now() > self._halted_at + max(_REST_TIME, self._brake_closing):
+            if self.clock.now() > self._braked_at:
                 self._goal = _Goal.OFF
         elif self._goal is _Goal.STOPPING and not self._awaited and self._all_in(*p.UNPOWERED):
-            self._goal, self._halted_at = _Goal.RELEASING, self.clock.now()
+            self._goal = _Goal.RELEASING
+            self._braked_at = self.clock.now() + max(axis.brake_closing for axis in self._axes)
             # Drives that are off need no heartbeat.
             self._bus.send([_download(axis, p.HEARTBEAT_CONSUMER, 0) for axis in self._axes])
         elif self._goal is _Goal.STARTING and self._all_in(State.OPERATION_ENABLED):
-            # A brake that has not opened yet would carry the weight that is to be measured.
-            opening = max(axis.brake_opening for axis in self._axes) if self._weighing else 0.0
+            # A brake that has not opened yet would carry the load, and resist the first targets.
+            opening = max(axis.drive.brake_opening for axis in self._axes)
             self._goal, self._ready_at = _Goal.RUNNING, self.clock.now() + opening
         if self._goal is _Goal.RUNNING:
             for axis in self._axes:
@@ -202,18 +264,10 @@ class Cia402(JointDriver):
         self._bus.send(frames)
 
     def halt(self) -> None:
-        self._stop(Control.QUICK_STOP)
-
-    def disable(self) -> None:
-        self._stop(Control.SWITCH_ON)  # "Disable operation" holds the load until the brake has it.
-
-    def _stop(self, word: Control) -> None:
         if self._goal in (_Goal.STARTING, _Goal.RUNNING):
-            self._goal, self._stop_word = _Goal.STOPPING, word
-            self._synced = self.clock.now()
-            self._cut_at = self._synced + self._options.stop_time + _REST_TIME
-            if word is Control.SWITCH_ON:
-                self._cut_at += self._brake_closing
+            self._goal = _Goal.STOPPING
+            self._untold = deque(self._axes)
+            self._synced = self._halted_at = self.clock.now()
             self._bus.send([*self._stop_frames(), (p.SYNC, b"")])
 
     @property
@@ -232,22 +286,9 @@ class Cia402(JointDriver):
 
     def _switch_off(self, axes: Sequence[Axis]) -> list[Axis]:
         """Stop drives by SDO, which works where PDOs do not. Return those not known to be off."""
-        reached, moving = [], False
         # The silent ones come last, since each costs a time-out.
-        for axis in sorted(axes, key=lambda axis: axis in self._awaited):
-            with suppress(DeviceError):
-                moving |= axis.quick_stop()
-                reached.append(axis)
-        if moving:
-            self.clock.sleep_until(self.clock.now() + self._options.stop_time + _REST_TIME)
-        for axis in reached:
-            with suppress(DeviceError):
-                axis.release()
-        return [axis for axis in axes if axis.powered or axis not in reached]
-
-    @property
-    def _brake_closing(self) -> float:
-        return max(axis.brake_closing for axis in self._axes)
+        axes = sorted(axes, key=lambda axis: axis in self._awaited)
+        return stop_by_sdo(axes, self.clock, lambda: self._bus.send([self._heartbeat]))
 
     def _all_in(self, *states: State) -> bool:
         return all(axis.state in states for axis in self._axes)
@@ -272,8 +313,12 @@ class Cia402(JointDriver):
         ]
 
     def _stop_frames(self) -> list[Frame]:
-        ramping = self.clock.now() < self._cut_at
-        return self._target_frames(self._stop_word if ramping else Control.DISABLE_VOLTAGE)
+        """The exercise may have left a drive too little torque to stop, so that goes back too."""
+        elapsed = self.clock.now() - self._halted_at
+        return [
+            (p.STOP_RPDO + axis.node, _STOP.pack(axis.full_current, stop_word(axis, elapsed)))
+            for axis in self._axes
+        ]
 
     def _limit_frames(self, torque_limits: Sequence[float]) -> list[Frame]:
         """An EPOS4 has no torque limit, so set its current limit: by SDO, one drive a cycle."""
@@ -297,7 +342,7 @@ class Cia402(JointDriver):
     def _check_torques(self) -> None:
         """Notice a drive that answers but no longer hears its targets."""
         for axis, target in zip(self._axes, self._targets, strict=True):
-            gap = abs(axis.motor.torque / axis.torque_step - target)
+            gap = abs(axis.motor.torque / axis.drive.torque_step - target)
             self._astray[axis] = self._astray[axis] + 1 if gap > _ASTRAY_STEPS else 0
             if self._astray[axis] > _ASTRAY_TIME * self.setup.rate:
                 self.report(
@@ -323,12 +368,17 @@ class Cia402(JointDriver):
         if axis in self._unbooted:
             self._unbooted.discard(axis)
         elif axis.identified:
+            axis.count_lost = True
             self.report(Cause.DRIVE_FAULT, f"{axis.label} rebooted")
 
     def _on_sdo(self, axis: Axis, data: bytes) -> None:
         axis.sdo.on_reply(data)
-        asked, entry = self._limit_asked, p.CURRENT_LIMIT
-        if asked and asked[0] is axis and data[1:4] == struct.pack("<HB", entry.address, entry.sub):
+        key = data[1:4]
+        self._probe.answer(axis, key)
+        if data[:4] == b"\x60" + p.CONTROLWORD.key and axis in self._untold:
+            self._untold.remove(axis)
+        asked = self._limit_asked
+        if asked and asked[0] is axis and key == p.CURRENT_LIMIT.key:
             self._limits[axis] = asked[1]
             self._limit_asked = None
             if data[0] != 0x60:

@@ -1,5 +1,6 @@
 """CANopen CiA 301 and 402 constants, with the objects and units of a maxon EPOS4."""
 
+import math
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
@@ -27,16 +28,23 @@ class Entry(NamedTuple):
     sub: int
     code: str
 
+    @property
+    def key(self) -> bytes:
+        """Its index and sub-index, as an SDO carries them."""
+        return self.address.to_bytes(2, "little") + bytes([self.sub])
+
 
 DEVICE_TYPE = Entry(0x1000, 0, "I")
 HEARTBEAT_CONSUMER = Entry(0x1016, 1, "I")
 VENDOR = Entry(0x1018, 1, "I")
+SENSORS = Entry(0x3000, 1, "I")  # a byte for the type of each
 CONTROL_STRUCTURE = Entry(0x3000, 2, "I")
 RESOLUTION = Entry(0x3000, 5, "I")  # counts per turn of the main sensor
 CURRENT_LIMIT = Entry(0x3001, 2, "I")  # mA
 TORQUE_CONSTANT = Entry(0x3001, 5, "I")  # µN m/A
 GEAR_NUMERATOR = Entry(0x3003, 1, "I")
 GEAR_DENOMINATOR = Entry(0x3003, 2, "I")
+SSI_BITS = Entry(0x3012, 2, "I")  # the third byte is how many of them count whole turns
 HOME_POSITION = Entry(0x30B0, 0, "i")
 HOME_CLEARANCE = Entry(0x30B1, 0, "i")
 INPUT_FUNCTIONS = Entry(0x3142, 0, "B")  # an array, whose length differs between models
@@ -62,9 +70,24 @@ HOMING_SPEEDS = (Entry(0x6099, 1, "I"), Entry(0x6099, 2, "I"))
 VELOCITY_UNIT = Entry(0x60A9, 0, "I")
 TARGET_OFFSETS = (Entry(0x60B0, 0, "i"), Entry(0x60B1, 0, "i"), Entry(0x60B2, 0, "h"))
 INTERPOLATION_PERIOD = Entry(0x60C2, 1, "B")  # ms
+INTERPOLATION_EXPONENT = Entry(0x60C2, 2, "b")
+MAX_ACCELERATION = Entry(0x60C5, 0, "I")  # rpm/s
 SUPPORTED_MODES = Entry(0x6502, 0, "I")
 
 RPM_UNIT = 0x00B44700  # revolutions per minute; the top byte is a power of ten
+RPM = 60 / math.tau  # in one rad/s
+MOST_TORQUE, MOST_VELOCITY = 2000, 100_000  # the ranges of the targets, in the drive's units
+
+STOP_RPDO = 0x500
+"""The fourth RPDO. It carries a stop's controlword together with the current limit for it."""
+
+PINGS = tuple(
+    Entry(table + number, sub, "I")
+    for table in (0x1600, 0x1A00)
+    for number in range(4)
+    for sub in range(1, 9)
+)
+"""Objects that are read to time a round trip. An answer names its object, and so its request."""
 
 
 class Cyclic(NamedTuple):
@@ -129,6 +152,7 @@ _ERRORS = {
     0x3220: "undervoltage",
     0x4210: "overheated",
     0x4380: "motor overheated",
+    0x6320: "a parameter is out of range",
     0x7320: "position sensor",
     0x7380: "broken encoder wiring",
     0x7388: "Hall sensor",
@@ -158,6 +182,11 @@ def counts_behind_gear(structure: int) -> bool:
     geared, units, main_sensor = structure >> 12 & 1, structure >> 14 & 3, structure >> 16 & 15
     mounting = structure >> (22 + 2 * main_sensor) & 3
     return bool(geared and (units or mounting))
+
+
+def main_sensor_is_ssi(sensors: int, structure: int) -> bool:
+    """Say whether the main sensor is the second one, and that is an SSI absolute encoder."""
+    return structure >> 16 & 15 == 2 and sensors >> 8 & 0xFF == 3
 
 
 def wrap(counts: int) -> int:

@@ -5,6 +5,9 @@ from pydantic import Field
 from hw.settings import JointSettings
 from robots import Settings
 
+LONGEST_STOP = 0.5
+"""The longest ramp from a joint's largest speed to rest, s."""
+
 
 class Options(Settings):
     """All CiA 402 drives on one bus."""
@@ -15,10 +18,10 @@ class Options(Settings):
     """The drives stop and brake after this long without the host's heartbeat, s. 0 for never."""
     host_node: int = Field(default=127, ge=1, le=127)
     """The node id that the host's heartbeat carries."""
-    stop_time: float = Field(default=0.1, ge=0.01, le=0.5)
-    """How long a quick stop takes from a joint's largest speed, s."""
-    interpolate: bool = True
-    """Tell the drives the cycle's length, so that they smooth position and velocity targets."""
+    stop_time: float = Field(default=0.1, ge=0.01, le=LONGEST_STOP)
+    """How long a stop takes from a joint's largest speed, s."""
+    interpolate: bool = False
+    """Have the drives smooth position and velocity targets. One late cycle may then fault them."""
 
 
 class Homing(Settings):

@@ -18,6 +18,13 @@ _ATTEMPTS = 3
 # An SCA raises an alarm at a step of one turn, or of a tenth of its full speed.
 _LARGEST_STEP = {Mode.POSITION: 0.8, Mode.VELOCITY: 0.08}
 _LOST_ZERO = 0x0020
+_UNCLEAN = (
+    "its power was cut while it was on, so its zero may be lost; check its position, run "
+    "`twin doctor --switch-off` and power-cycle it, or add 'no_reference' to its `acknowledge` list"
+)
+
+TURNAROUND = 0.001
+"""How long after a request its answer may still be on the bus, s."""
 
 
 class Joint(JointSettings):
@@ -42,7 +49,10 @@ class Actuator:
     """What the host knows of one actuator. Values are in turns, and in shares of full scale.
 
     Attributes:
-        asked: The request whose answer is due. Answers carry no number, so there is only one.
+        asked: The newest request, until it is answered.
+        asked_at: When that was sent, s.
+        quickest: The shortest round trip outside the control cycle, s.
+        identified: Whether it has answered `identify`.
         chores: Requests that must each be confirmed, in this order.
         measured: What the last reading gave for each mode's set-point.
         limit: The current limit that it has confirmed.
@@ -56,6 +66,10 @@ class Actuator:
         self.label = f"the actuator of {name} (address {joint.address})"
         self._bus, self._clock = bus, clock
         self.asked: bytes | None = None
+        self.asked_at = -math.inf
+        self.quickest = math.inf
+        self.identified = False
+        self._due: dict[bytes, bytes] = {}  # the newest unanswered request of each command
         self.chores: deque[bytes] = deque()
         self.measured = dict.fromkeys(Mode, 0.0)
         self.full_torque = 0.0
@@ -94,13 +108,21 @@ class Actuator:
         self.sent = value
         return p.iq24(p.MODES[mode][1], value)
 
+    def expect(self, request: bytes) -> None:
+        """Note a request that is sent now."""
+        self.asked = self._due[request[:1]] = request
+        self.asked_at = self._clock.now()
+
     def take(self, data: bytes, stamp: float) -> bytes | None:
-        """Take a frame. If it answers the open request, return that request."""
-        request = self.asked
-        size = p.ANSWER_SIZES.get(Code(request[0]), 1) if request else 0
-        if request is None or data[:1] != request[:1] or len(data) != 1 + size:
+        """Take a frame. If it answers a request, even one of an earlier cycle, return that."""
+        request = self._due.get(data[:1])
+        if request is None or len(data) != 1 + p.ANSWER_SIZES.get(Code(data[0]), 1):
             return None
-        self.asked, self._answer = None, data[1:]
+        if data[0] != Code.READ_ALL:  # Of polls, several may be on their way.
+            del self._due[data[:1]]
+        if request == self.asked:
+            self.asked = None
+            self._answer = data[1:]
         if data[0] == Code.READ_ALL:
             turns, speed, current = p.reading(data[1:])
             self.measured = {Mode.POSITION: turns, Mode.VELOCITY: speed, Mode.TORQUE: current}
@@ -111,12 +133,16 @@ class Actuator:
     def ask(self, request: bytes | Code, patience: float = _ANSWER_TIME) -> bytes:
         """Send a request, and wait for the bytes of its answer."""
         request = bytes([request]) if isinstance(request, Code) else request
-        for _ in range(_ATTEMPTS):
+        # An answer that is still due would collide with this request.
+        self._bus.wait(lambda: self.asked is None, self.asked_at + TURNAROUND)
+        for attempt in range(_ATTEMPTS):
             self.asked = None
             self._bus.poll()
-            self.asked = request
+            self.expect(request)
             self._bus.send([(self.joint.address, request)])
             if self._bus.wait(lambda: self.asked is None, self._clock.now() + patience):
+                if not attempt:
+                    self.quickest = min(self.quickest, self._clock.now() - self.asked_at)
                 assert self._answer is not None
                 return self._answer
         self.asked = None
@@ -132,28 +158,40 @@ class Actuator:
         try:
             self.ask(Code.HANDSHAKE)
             serial = self.ask(Code.SERIAL_NUMBER).hex().upper()
-            amperes = p.signed(self.ask(Code.FULL_CURRENT), 8)
+            amperes = self._read_full_scale()
             volts = int.from_bytes(self.ask(Code.VOLTAGE), "big") / 2**10
             degrees = p.signed(self.ask(Code.TEMPERATURE), 8)
-            state = "POWERED" if self.ask(Code.ENABLED) == b"\x01" else "off"
+            powered = self.ask(Code.ENABLED) == b"\x01"
+            doubtful = powered and self._zero_in_doubt()
             alarms = self.ask(Code.ALARMS)
         except DeviceError as error:
             return [Finding(self.name, str(error), False)]
-        if amperes <= 0:
-            return [Finding(self.name, f"{self.label} gives {amperes:g} A as full scale", False)]
-        self.full_torque = amperes * self.joint.torque_constant
-        peak = self.full_torque * abs(self.joint.scale)
-        text = (
-            f"SCA {serial}, {state}, {volts:.1f} V, {degrees:.0f} C; its {amperes:g} A give "
-            f"{peak:.1f} {'N' if self.joint.lead else 'N m'}"
+        self.identified = True
+        peak = f"{self.full_torque * abs(self.joint.scale):.1f} {'N' if self.joint.lead else 'N m'}"
+        scale = (
+            f"its {amperes:g} A give {peak}" if amperes > 0 else "it tells its full scale when on"
         )
-        findings = [Finding(self.name, text)]
+        text = f"SCA {serial}, {'POWERED' if powered else 'off'}, {volts:.1f} V, {degrees:.0f} C"
+        findings = [Finding(self.name, f"{text}; {scale}")]
+        if doubtful:
+            findings.append(Finding(self.name, _UNCLEAN, False))
         if int.from_bytes(alarms, "big") & _LOST_ZERO:
             text = f"{p.alarm_text(alarms)}: change its coin cell, and set its zero anew"
             findings.append(Finding(self.name, text, False))
         elif any(alarms):
             findings.append(Finding(self.name, f"{p.alarm_text(alarms)}, which a run will clear"))
         return findings
+
+    def _read_full_scale(self) -> float:
+        """Return its full-scale current, A. An actuator that is off may give 0."""
+        amperes = p.signed(self.ask(Code.FULL_CURRENT), 8)
+        if amperes > 0:
+            self.full_torque = amperes * self.joint.torque_constant
+        return amperes
+
+    def _zero_in_doubt(self) -> bool:
+        accepted = "no_reference" in self.joint.acknowledge
+        return not accepted and self.ask(Code.CLEAN_SHUTDOWN) == b"\x00"
 
     def prepare(self) -> None:
         """Wake it without torque, and give it the joint's limits. If it holds, it goes on."""
@@ -167,6 +205,11 @@ class Actuator:
             self.idle = True
             self.tell(bytes([Code.SET_ENABLED, 1]), _WAKE_TIME)
             self.tell(bytes([Code.SET_MODE, p.MODES[Mode.TORQUE][0]]))
+        # The vendor's SDK reads these two only from an actuator that is on.
+        if self._zero_in_doubt():
+            raise DeviceError(f"{self.label}: {_UNCLEAN}")
+        if (amperes := self._read_full_scale()) <= 0:
+            raise DeviceError(f"{self.label} gives {amperes:g} A as full scale; power-cycle it")
         # With no watchdog, these limits are all that bounds it once the host is dead.
         speed = (self.joint.max_speed or math.inf) * abs(self.joint.scale) / p.FULL_SPEED
         self.limit = self.wanted_limit = self.top_current

@@ -3,21 +3,25 @@
 Each cycle polls every actuator, sends its set-point, and asks a few of them one thing more: a new
 torque limit, their alarms, or whether they are still on.
 
+An SCA answers on the identifier that it is asked on. A frame that is sent to it while its answer is
+due collides with that answer, so set-points go before requests, and `_send` waits for the answer.
+
 An SCA has no brake, so switching it off would drop the limb. A stop therefore holds the present
 position under power, and that outlasts the host until somebody calls `let_go`.
 """
 
 import logging
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from functools import partial
 
-from hw.driver import Finding, JointDriver, Setup
+from hw.driver import JOINT_DELAY, Finding, JointDriver, Setup, check_round_trip
 from hw.drivers.sca import protocol as p
-from hw.drivers.sca.actuator import Actuator, Joint
+from hw.drivers.sca.actuator import TURNAROUND, Actuator, Joint
 from hw.drivers.sca.protocol import Code
-from hw.links.adapters import Frame
+from hw.links.round_trip import BusProbe
 from robots import Cause, DeviceError, Mode, Settings
 
 _MOST_EXTRAS = 3  # a cycle, which lets one bus carry seven actuators at 250 Hz
@@ -29,6 +33,9 @@ _CONFIRM_TIME = 0.25  # s for which an actuator may answer nothing but polls
 _ASTRAY_TIME = 0.1  # s
 _ASTRAY_CURRENT, _ASTRAY_SPEED = 0.05, 0.25  # of the joint's largest
 _SATURATED = 0.8  # of the current limit
+_SET_POINTS = {code for _, code in p.MODES.values()}
+
+_Order = tuple[Actuator, bytes]
 
 _log = logging.getLogger(__name__)
 
@@ -71,6 +78,8 @@ class Sca(JointDriver):
         self._polled = 0.0
         self._powered = False
         self._missed = self._turn = 0
+        self._probe: BusProbe[Actuator] = BusProbe(p.PINGS, setup.rate)
+        self._ping_due = False
 
     def open(self) -> list[Finding]:
         note = (
@@ -78,12 +87,23 @@ class Sca(JointDriver):
             "`twin doctor --switch-off` ends that"
         )
         findings = [finding for each in self._all for finding in each.identify()]
-        return [*findings, Finding(self.setup.name, note)]
+        quickest = min((each.quickest for each in self._all), default=0.0)
+        return [*findings, Finding(self.setup.name, note), *check_round_trip(self.setup, quickest)]
+
+    def recover(self) -> list[Finding]:
+        for each in self._all:  # A stop that did not get through before.
+            for chore in list(each.chores):
+                each.ask(chore)
+            each.chores.clear()
+        self._goal = _Goal.IDLE  # They go on holding. `prepare` clears their alarms.
+        findings = self.open()
+        return super().recover() + findings
 
     def prepare(self, mode: Mode) -> None:
         self._goal, self._mode = _Goal.IDLE, mode
         for each in self._all:
             each.prepare()
+        self._probe.reset()
 
     def enable(self) -> None:
         self._goal, self._powered = _Goal.STARTING, True
@@ -98,51 +118,76 @@ class Sca(JointDriver):
 
     def request(self) -> None:
         self._bus.poll()  # Late answers belong to the cycle before.
+        polled = [each for each in self._all if each.identified]
+        self._await_answers(polled)
+        self._missed += sum(each.asked is not None for each in polled)
+        if self._goal in (_Goal.STARTING, _Goal.RUNNING):
+            self._probe.begin_cycle([each for each in polled if each.motor.stamp != self._polled])
+            # Every other cycle is left for its limits and checks.
+            self._ping_due = self._probe.node is not None and not self._ping_due
         self._polled = self.clock.now()
-        polled = [each for each in self._all if each.full_torque]
-        for each in polled:
-            self._missed += each.asked is not None
-            each.asked = _POLL
-        self._bus.send([(each.joint.address, _POLL) for each in polled])
+        self._send([(each, _POLL) for each in polled])
+
+    def _await_answers(self, actuators: Sequence[Actuator]) -> None:
+        """Wait until none of these can be about to answer."""
+        until = max((each.asked_at for each in actuators), default=-math.inf) + TURNAROUND
+        late = self.delay > 0  # An answer may then be to an older request.
+
+        def answered() -> bool:
+            return not late and all(each.asked is None for each in actuators)
+
+        if not answered() and self.clock.now() < until:
+            self._bus.wait(answered, until)
+
+    def _send(self, orders: Sequence[_Order]) -> None:
+        """Send each actuator at most a set-point and then one request."""
+        self._await_answers([each for each, _ in orders])
+        self._bus.send([(each.joint.address, data) for each, data in orders])
+        for each, data in orders:
+            if data[0] not in _SET_POINTS:
+                each.expect(data)
 
     def collect(self, until: float) -> None:
         self._bus.wait(lambda: all(each.asked is None for each in self._all), until)
+        moving = self._goal in (_Goal.STARTING, _Goal.RUNNING)
+        self.limit_delay(self._probe.round_trip.delay if moving else 0.0, *JOINT_DELAY)
         if self._goal is _Goal.STARTING and not any(each.chores for each in self._all):
             self._goal = _Goal.RUNNING
         elif self._goal is _Goal.HOLDING:
-            self._bus.send([*self._extras(len(self._all)), *self._hold_frames()])
+            self._send([*self._hold_orders(), *self._extras(len(self._all))])
 
     def write(self, targets: Sequence[float], torque_limits: Sequence[float]) -> None:
         if self._goal not in (_Goal.STARTING, _Goal.RUNNING):
             return
-        frames = []
+        orders = []
         for each, target, limit in zip(self._all, targets, torque_limits, strict=True):
             if self._goal is _Goal.RUNNING:
                 self._supervise(each)
             each.target = each.share(self._mode, target)
             if self._mode is not Mode.TORQUE:  # There the target itself is limited.
                 each.wanted_limit = each.share(Mode.TORQUE, limit)
-            frames.append((each.joint.address, each.set_point(self._mode, each.target)))
-        # A new mode goes first, so that its set-point follows at once.
-        starting = self._goal is _Goal.STARTING
-        self._bus.send([*self._extras(len(self._all) if starting else _MOST_EXTRAS), *frames])
+            orders.append((each, each.set_point(self._mode, each.target)))
+        if self._goal is _Goal.STARTING:
+            # A new mode goes first, and its set-point follows as soon as it is confirmed.
+            self._send(self._extras(len(self._all)))
+            self._send(orders)
+        else:
+            self._send([*orders, *self._extras(_MOST_EXTRAS)])
 
     def halt(self) -> None:
         if self._goal not in (_Goal.STARTING, _Goal.RUNNING):
             return
         switch = self._mode is not Mode.POSITION or self._goal is _Goal.STARTING
         self._goal, self._holds = _Goal.HOLDING, {}
-        frames = []
         for each in self._all:
             each.chores.clear()
             if switch:
-                each.asked, each.sent = bytes([Code.SET_MODE, p.MODES[Mode.POSITION][0]]), None
-                each.chores.append(each.asked)
-                frames.append((each.joint.address, each.asked))
+                each.sent = None
+                each.chores.append(bytes([Code.SET_MODE, p.MODES[Mode.POSITION][0]]))
             # The exercise may have left it too little torque to carry the limb.
             each.chores.append(p.iq24(Code.SET_CURRENT_LIMIT, each.top_current))
             each.wanted_limit = each.top_current
-        self._bus.send([*frames, *self._hold_frames()])
+        self._send([*self._hold_orders(), *((each, each.chores[0]) for each in self._all)])
 
     @property
     def halted(self) -> bool:
@@ -154,9 +199,9 @@ class Sca(JointDriver):
 
     def let_go(self) -> list[str]:
         for each in self._all:
-            if each.full_torque:
+            if each.identified:
                 each.switch_off()
-        return [each.name for each in self._all if each.full_torque]
+        return [each.name for each in self._all if each.identified]
 
     def losses(self) -> int:
         return self._missed
@@ -173,28 +218,31 @@ class Sca(JointDriver):
                 with suppress(DeviceError):
                     each.switch_off()
 
-    def _hold_frames(self) -> list[Frame]:
+    def _hold_orders(self) -> list[_Order]:
         """Keep each actuator where it was first seen in position mode: never at an old reading."""
         for each in self._all:
             switching = each.chores and each.chores[0][0] == Code.SET_MODE
             if not switching and each.motor.stamp == self._polled:
                 self._holds.setdefault(each, each.measured[Mode.POSITION])
-        return [(a.joint.address, a.set_point(Mode.POSITION, at)) for a, at in self._holds.items()]
+        return [(each, each.set_point(Mode.POSITION, at)) for each, at in self._holds.items()]
 
-    def _extras(self, most: int) -> list[Frame]:
-        """Give the actuators that have answered their poll one more request, taking turns."""
-        frames: list[Frame] = []
+    def _extras(self, most: int) -> list[_Order]:
+        """Give the actuators that answer their polls one more request, taking turns."""
+        orders: dict[Actuator, bytes] = {}
+        lately = self._polled - 1.5 / self.setup.rate
+        if self._ping_due and self._probe.node and self._goal is not _Goal.HOLDING:
+            orders[self._probe.node] = self._probe.round_trip.ask()
         for _ in self._all:
-            if len(frames) == most:
+            if len(orders) == most:
                 break
             self._turn = (self._turn + 1) % len(self._all)
             each = self._all[self._turn]
             # A stop is repeated even unanswered: only the way back may be broken.
             urgent = self._goal is _Goal.HOLDING and each.chores
-            if (each.asked is None or urgent) and (request := self._extra(each)):
-                each.asked = request
-                frames.append((each.joint.address, request))
-        return frames
+            answers = each.asked is None or (each.motor.stamp or 0.0) > lately
+            if each not in orders and (answers or urgent) and (request := self._extra(each)):
+                orders[each] = request
+        return list(orders.items())
 
     def _extra(self, each: Actuator) -> bytes | None:
         if each.chores:
@@ -228,6 +276,9 @@ class Sca(JointDriver):
     def _take(self, each: Actuator, data: bytes) -> None:
         request = each.take(data, self._polled)
         if request is None or request == _POLL or self._goal is _Goal.IDLE:
+            return
+        if request in p.PINGS:
+            self._probe.answer(each, request)
             return
         code, answer = Code(request[0]), data[1:]
         self._confirmed[each] = self.clock.now()

@@ -17,6 +17,9 @@ class Code(IntEnum):
 
     HANDSHAKE = 0x00
     SERIAL_NUMBER = 0x02
+    CURRENT = 0x04
+    SPEED = 0x05
+    POSITION = 0x06
     SET_MODE = 0x07
     SET_CURRENT = 0x08
     SET_SPEED = 0x09
@@ -25,26 +28,43 @@ class Code(IntEnum):
     ENABLED = 0x2B
     VOLTAGE = 0x45
     FULL_CURRENT = 0x53
+    MODE = 0x55
     SET_CURRENT_LIMIT = 0x58
+    CURRENT_LIMIT = 0x59
     SET_SPEED_LIMIT = 0x5A
+    SPEED_LIMIT = 0x5B
     TEMPERATURE = 0x5F
+    INVERTER_TEMPERATURE = 0x60
     SET_UPPER = 0x83
     SET_LOWER = 0x84
+    UPPER = 0x85
+    LOWER = 0x86
+    LIMITED = 0x8B
     SET_LIMITED = 0x8C
     READ_ALL = 0x94
+    CLEAN_SHUTDOWN = 0xB0
     CLEAR_ALARMS = 0xFE
     ALARMS = 0xFF
 
 
 ANSWER_SIZES = {
-    Code.SERIAL_NUMBER: 4,
-    Code.VOLTAGE: 2,
-    Code.FULL_CURRENT: 2,
-    Code.TEMPERATURE: 2,
+    **dict.fromkeys((Code.VOLTAGE, Code.FULL_CURRENT, Code.ALARMS), 2),
+    **dict.fromkeys((Code.TEMPERATURE, Code.INVERTER_TEMPERATURE), 2),
+    **dict.fromkeys((Code.SERIAL_NUMBER, Code.CURRENT, Code.SPEED, Code.POSITION), 4),
+    **dict.fromkeys((Code.CURRENT_LIMIT, Code.SPEED_LIMIT, Code.UPPER, Code.LOWER), 4),
     Code.READ_ALL: 7,
-    Code.ALARMS: 2,
 }
 """Bytes after the command byte of an answer. The others have one, which is 1 for yes."""
+
+PINGS = tuple(
+    bytes([code])
+    for code in (
+        *(Code.HANDSHAKE, Code.SERIAL_NUMBER, Code.CURRENT, Code.SPEED, Code.POSITION),
+        *(Code.VOLTAGE, Code.FULL_CURRENT, Code.MODE, Code.CURRENT_LIMIT, Code.SPEED_LIMIT),
+        *(Code.TEMPERATURE, Code.INVERTER_TEMPERATURE, Code.UPPER, Code.LOWER, Code.LIMITED),
+    )
+)
+"""Reads that the control cycle has no other use for. Taken in turn, they time a round trip."""
 
 MODES = {
     Mode.TORQUE: (1, Code.SET_CURRENT),

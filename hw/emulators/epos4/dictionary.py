@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 Key = tuple[int, int]
 
-TORQUE_CONSTANT = 107746  # of every motor, µN m/A
+MOST_MAPPED = 12  # objects in a PDO
 
 
 class Abort(Exception):
@@ -39,21 +39,25 @@ _TABLE = (
     (0x1016, 2, "I", 0, "w"),
     (0x1017, 0, "H", 0, "w"),
     (0x1018, 1, "I", 0xFB, ""),
+    (0x1018, 2, "I", 0x65520000, ""),
     (0x1029, 1, "B", 0, "w"),
-    (0x3000, 2, "I", 0x00011111, "w"),  # a gear, and sensor 1 on the motor as the main sensor
+    (0x3000, 1, "I", 0x00100001, "w"),
+    (0x3000, 2, "I", 0x00010111, "w"),
     (0x3000, 5, "I", 0, ""),
-    (0x3001, 1, "I", 0, "w"),
-    (0x3001, 2, "I", 0, "w"),
-    (0x3001, 5, "I", TORQUE_CONSTANT, "w"),
+    (0x3001, 1, "I", 15000, "wm"),
+    (0x3001, 2, "I", 30000, "wm"),
+    (0x3001, 5, "I", 0, "w"),
     (0x3003, 1, "I", 1, "w"),
     (0x3003, 2, "I", 1, "w"),
+    (0x3012, 2, "I", 0x00000C00, "w"),
     (0x30B0, 0, "i", 0, "wm"),
-    (0x30B1, 0, "i", 0, "wm"),
-    (0x3142, 0, "B", 4, ""),
+    (0x30B1, 0, "i", 0, "w"),
+    (0x3142, 0, "B", 8, ""),
     (0x3142, 1, "B", 0, "w"),
     (0x3142, 2, "B", 1, "w"),
     (0x3142, 3, "B", 2, "w"),
     (0x3142, 4, "B", 19, "w"),
+    *((0x3142, sub, "B", 255, "w") for sub in range(5, 9)),
     (0x3151, 0, "B", 3, ""),
     (0x3151, 1, "B", 16, "w"),
     (0x3151, 2, "B", 17, "w"),
@@ -73,40 +77,63 @@ _TABLE = (
     (0x6065, 0, "I", 2000, "wm"),
     (0x606C, 0, "i", 0, "m"),
     (0x6071, 0, "h", 0, "wm"),
-    (0x6076, 0, "I", 0, ""),
+    (0x6076, 0, "I", 0, "w"),
     (0x6077, 0, "h", 0, "m"),
     (0x607A, 0, "i", 0, "wm"),
-    (0x607D, 1, "i", 0, "w"),
-    (0x607D, 2, "i", 0, "w"),
-    (0x6080, 0, "I", 50000, "w"),
+    (0x607D, 1, "i", 0, "wm"),
+    (0x607D, 2, "i", 0, "wm"),
+    (0x6080, 0, "I", 50000, "wm"),
     (0x6081, 0, "I", 1000, "wm"),
     (0x6083, 0, "I", 10000, "wm"),
     (0x6084, 0, "I", 10000, "wm"),
     (0x6085, 0, "I", 10000, "wm"),
-    (0x6098, 0, "b", 7, "wm"),
+    (0x6098, 0, "b", 0, "wm"),
     (0x6099, 1, "I", 100, "wm"),
     (0x6099, 2, "I", 10, "wm"),
-    (0x60A9, 0, "I", 0x00B44700, ""),
+    (0x60A9, 0, "I", 0x00B44700, "w"),
     (0x60B0, 0, "i", 0, "wm"),
     (0x60B1, 0, "i", 0, "wm"),
     (0x60B2, 0, "h", 0, "wm"),
-    (0x60C2, 1, "B", 0, "w"),
-    (0x60C2, 2, "b", -3, ""),
+    (0x60C2, 1, "B", 0, "wm"),
+    (0x60C2, 2, "b", -3, "wm"),
+    (0x60C5, 0, "I", 2**32 - 1, "wm"),
     (0x60FF, 0, "i", 0, "wm"),
-    (0x6502, 0, "I", 0x3A5, ""),
+    (0x6502, 0, "I", 0x3A5, "m"),
 )
 
+_POSITIVE = range(1, 2**32)
+_SPEEDS = range(1, 50001)  # rpm
+_TORQUES = range(-2000, 2001)  # thousandths of the rated torque
+
 ALLOWED: dict[Key, range | tuple[int, ...]] = {
+    (0x3001, 1): range(15001),
+    (0x3001, 2): range(30001),
+    (0x3001, 5): range(10_000_001),
+    (0x3003, 1): _POSITIVE,
+    (0x3003, 2): _POSITIVE,
+    (0x3158, 1): range(5001),
+    (0x3158, 2): range(5001),
+    (0x6071, 0): _TORQUES,
+    (0x6080, 0): _SPEEDS,
+    (0x6081, 0): _SPEEDS,
+    (0x6083, 0): _POSITIVE,
+    (0x6084, 0): _POSITIVE,
+    (0x6085, 0): _POSITIVE,
+    (0x6099, 1): _SPEEDS,
+    (0x6099, 2): _SPEEDS,
+    (0x60B2, 0): _TORQUES,
+    (0x60C2, 1): range(101),
+    (0x60C5, 0): _POSITIVE,
+    (0x60FF, 0): range(-100_000, 100_001),
+    # The dictionary gives these no range. Only the values that are emulated are taken.
     (0x6007, 0): (2, 3),
     (0x605A, 0): (2, 6),
     (0x605C, 0): (0, 1),
     (0x605E, 0): (1, 2),
     (0x6060, 0): (1, 3, 6, 8, 9, 10),
-    (0x6080, 0): range(1, 2**32),
-    (0x6085, 0): range(1, 2**32),
-    (0x6098, 0): (-4, -3, -2, -1, 1, 2, 7, 11, 17, 18, 23, 27, 33, 34, 37),
-    (0x60C2, 1): range(101),
-    (0x3001, 5): range(1, 2**32),
+    (0x6098, 0): (-4, -3, -2, -1, 0, 1, 2, 7, 11, 17, 18, 23, 27, 33, 34, 37),
+    (0x60A9, 0): (0x00B44700,),
+    (0x60C2, 2): (-3,),
 }
 
 # What each PDO maps from the factory, after the controlword or the statusword.
@@ -130,7 +157,7 @@ def dictionary(node: int) -> dict[Key, Object]:
                 (index, 2, "B", 255, "w"),
                 (index + 0x200, 0, "B", len(entries), "w"),
             ]
-            entries += [0] * (8 - len(entries))
+            entries += [0] * (MOST_MAPPED - len(entries))
             rows += [(index + 0x200, sub, "I", entry, "w") for sub, entry in enumerate(entries, 1)]
         rows.append((0x1800 + number, 3, "H", 10, "w"))
     return {

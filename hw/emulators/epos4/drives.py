@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from hw.emulators.epos4.dictionary import TORQUE_CONSTANT
-from hw.emulators.epos4.motion import Build
+from hw.emulators.epos4.build import Build
 from hw.emulators.epos4.node import Node
 from hw.emulators.rig import EmulatedRig, Emulator
 from robots import SensorSpec
@@ -19,6 +18,8 @@ _SCREW = (4, 4096, 0.005)  # gear, counts, and m a turn
 _SLIDE_PER_RAD = 0.1  # m that stand for a radian in the distances above and below
 _SWITCH, _HOMING_SPEED = 0.03, 0.2  # rad from the start pose to the home switch; rad/s
 _OVERCURRENT = 0x2310
+_TORQUE_CONSTANT = 107746  # µN m/A, unless the motor would then need more than this current
+_MOST_CURRENT = 10  # A
 
 
 class Epos4Drives(Emulator):
@@ -55,8 +56,10 @@ class Epos4Drives(Emulator):
         ):
             zero = start - 2**31 / (turns * resolution)  # The count wraps right at the start pose.
         # The motor is rated for half the joint's largest torque.
-        current = rig.spec.max_torque[joint] / 2 / abs(turns * math.tau) / (TORQUE_CONSTANT * 1e-9)
-        return Build(joint + 1, gear, resolution, turns, zero, switch, max(1, math.ceil(current)))
+        rated = rig.spec.max_torque[joint] / 2 / abs(turns * math.tau) * 1e6  # µN m
+        constant = max(_TORQUE_CONSTANT, math.ceil(rated / _MOST_CURRENT))
+        current = max(1, math.ceil(1000 * rated / constant))
+        return Build(joint + 1, gear, resolution, turns, zero, switch, current, constant)
 
     def lab(self) -> dict[str, Any]:
         joints = {}

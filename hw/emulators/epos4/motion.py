@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from hw.emulators.epos4.dictionary import TORQUE_CONSTANT, Key
+from hw.emulators.epos4.build import Build
+from hw.emulators.epos4.dictionary import Key
 from hw.emulators.rig import EmulatedRig
 from robots import Mode
 
@@ -25,40 +25,6 @@ _COMMANDS = (
     (0x8F, 0x07, {READY: SWITCHED_ON, ENABLED: SWITCHED_ON}),
     (0x8F, 0x0F, {SWITCHED_ON: ENABLED, QUICK_STOP: ENABLED}),
 )
-
-
-@dataclass(frozen=True)
-class Build:
-    """How one axis is really built and commissioned.
-
-    Attributes:
-        node: Its node id.
-        gear: Motor turns per turn of the gear's output.
-        resolution: Encoder counts per motor turn.
-        turns: Motor turns per unit of joint position, with their sign.
-        zero: The joint's position at count zero, once homed.
-        switch: The joint's position at the home switch; None with an absolute encoder.
-        current: The motor's nominal current, mA.
-    """
-
-    node: int
-    gear: int
-    resolution: int
-    turns: float
-    zero: float
-    switch: float | None
-    current: int
-
-    def stored(self) -> dict[Key, int]:
-        """Return what commissioning has saved in the drive."""
-        return {
-            (0x3000, 5): self.resolution,
-            (0x3001, 1): self.current,
-            (0x3001, 2): 3 * self.current,
-            (0x3003, 1): self.gear,
-            (0x3151, 1): 24,  # holding brake
-            (0x6076, 0): self.current * TORQUE_CONSTANT // 1000,
-        }
 
 
 def _signed32(count: int) -> int:
@@ -84,9 +50,9 @@ class Motion:
         self._rig, self._joint, self._build, self._values = rig, joint, build, values
         self._emergency = emergency
         self._counts_per_unit = build.turns * build.resolution
-        self._torque_step = values[0x6076, 0] * 1e-9 * build.turns * math.tau
         self.communication_lost = False
         self.state = DISABLED
+        self._speed = 0.0
         self._brake_open = False
         self._brake_at = math.inf
         self.power_on()
@@ -99,6 +65,10 @@ class Motion:
         self._zero = self._build.zero if self._homed else self._rig.state.position[self._joint]
         self._homing: str | None = None
         self._mode_bits = 0
+
+    @property
+    def _torque_step(self) -> float:
+        return max(1, self._values[0x6076, 0]) * 1e-9 * self._build.turns * math.tau
 
     @property
     def cyclic(self) -> bool:
@@ -117,8 +87,7 @@ class Motion:
     def measure(self) -> None:
         """Bring the actual values in the dictionary up to date."""
         rig, joint, values = self._rig, self._joint, self._values
-        holding = self.state == SWITCHED_ON and self._holding and not self.braked
-        status = (ENABLED if holding else self.state) | 0x200 | self._homed << 15
+        status = (ENABLED if self._disabling else self.state) | 0x200 | self._homed << 15
         values[0x6041, 0] = status | (0x1000 if self.cyclic else self._mode_bits)
         values[0x6064, 0] = _signed32(round(self._count()))
         values[0x606C, 0] = round(self._rpm())
@@ -137,9 +106,11 @@ class Motion:
             if values[0x603F, 0] in _CLEAR_POSITION and self._build.switch is not None:
                 self._homed, self._zero = False, self._rig.state.position[self._joint]
             self._emergency(0)
+        shown = ENABLED if self._disabling else self.state
         for mask, value, leads in _COMMANDS:
-            if word & mask == value and self.state in leads:
-                self._enter(leads[self.state])
+            if word & mask == value and shown in leads:
+                if leads[shown] != self.state:
+                    self._enter(leads[shown])
                 break
         if self.state == ENABLED:
             self._follow(started=bool(word & ~before & 0x10))
@@ -147,7 +118,8 @@ class Motion:
     def fail(self, code: int, ramp: bool = True) -> None:
         """Fault: after a quick stop if `ramp`, or else by losing torque at once."""
         if self.state not in (FAULT, REACTING):
-            self._enter(REACTING if ramp and self.state in (ENABLED, QUICK_STOP) else FAULT)
+            powered = self.state in (ENABLED, QUICK_STOP) or self._disabling
+            self._enter(REACTING if ramp and powered else FAULT)
             self._emergency(code)
 
     def tick(self, elapsed: float) -> None:
@@ -158,16 +130,18 @@ class Motion:
             self._rig.plant.brake(self._joint, not self._brake_open)
             if self.state == REACTING and not self._brake_open:
                 self._enter(FAULT)
-            elif self.state == SWITCHED_ON:
-                self._drive(Mode.TORQUE, 0.0)
-        if self.state in (QUICK_STOP, REACTING):
-            self._ramp(0.0, values[0x6085, 0] * elapsed)
+        if self._disabling:
+            self._disable(elapsed)
+        elif self.state in (QUICK_STOP, REACTING):
+            self._slow_down(0x6085, elapsed)
             if self._speed == 0 and self.state == REACTING:
                 self._set_brake(opened=False)
             elif self._speed == 0 and values[0x605A, 0] == 2:
                 self._enter(DISABLED)
         elif self.state != ENABLED:
             return
+        elif mode < _POSITION and self._brake_at != math.inf:
+            return  # Its own profiles wait for the brake to open.
         elif mode == _PROFILE_VELOCITY:
             self._ramp(values[0x60FF, 0], values[0x6083, 0] * elapsed)
         elif mode == _PROFILE_POSITION:
@@ -179,21 +153,33 @@ class Motion:
         if positioning and abs(self._demand - self._count()) > values[0x6065, 0]:
             self.fail(_FOLLOWING_ERROR)
 
+    def _disable(self, elapsed: float) -> None:
+        """Ramp down, and hold the load until the brake has closed, whatever the true speed."""
+        self._slow_down(0x6084, elapsed)
+        if self._speed == 0:
+            self._set_brake(opened=False)
+            if self.braked:
+                self._disabling = False
+                self._drive(Mode.TORQUE, 0.0)
+
+    def _slow_down(self, deceleration: int, elapsed: float) -> None:
+        self._ramp(0.0, min(self._values[deceleration, 0], self._values[0x60C5, 0]) * elapsed)
+
     def _enter(self, state: int) -> None:
         before, self.state = self.state, state
         self._homing = None
+        # Of the ways to switch off, only "disable operation" and a fault's ramp hold the load.
+        ramps = self._values[0x605C, 0] == 1
+        self._disabling = ramps and (before, state) == (ENABLED, SWITCHED_ON)
         if state == ENABLED:
             self._rest()
             self._set_brake(opened=True)
-        elif state in (QUICK_STOP, REACTING):
+        elif state in (QUICK_STOP, REACTING) or self._disabling:
             self._speed = self._rpm()
             self._ramp(self._speed, 0.0)
         else:
             self._set_brake(opened=False)
-            # Only "disable operation" holds the load until the brake has closed.
-            ramps = self._values[0x605C, 0] == 1
-            self._holding = ramps and (before, state) == (ENABLED, SWITCHED_ON)
-            self._drive(Mode.VELOCITY if self._holding else Mode.TORQUE, 0.0)
+            self._drive(Mode.TORQUE, 0.0)
 
     def _rest(self) -> None:
         """Make the present position the goal of the profiles."""

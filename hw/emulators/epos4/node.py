@@ -5,14 +5,18 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hw.emulators.epos4.dictionary import ALLOWED, Abort, Key, dictionary
-from hw.emulators.epos4.motion import Build, Motion
+from hw.emulators.epos4.build import Build
+from hw.emulators.epos4.dictionary import ALLOWED, MOST_MAPPED, Abort, Key, dictionary
+from hw.emulators.epos4.motion import Motion
 from hw.emulators.rig import EmulatedRig
 
 _BOOTING, _STOPPED, _OPERATIONAL, _PRE_OPERATIONAL = 0x00, 0x04, 0x05, 0x7F
 _BOOT_TIME = 0.02  # s
 _HEARTBEAT_LOST, _PDO_TOO_SHORT, _RPDO_TIMEOUT = 0x8130, 0x8210, 0x8250
-_RPDO_GRACE = 0.1  # s; assumed, since a real drive's tolerance is not published
+_PARAMETER_ERROR = 0x6320
+# maxon publishes no tolerance beyond the interpolation period. This is one tick of the emulator.
+_RPDO_GRACE = 0.002  # s
+_RAMPS = ((0x6083, 0), (0x6084, 0), (0x6085, 0))  # held to the largest acceleration, 60C5
 
 
 class _Pdo(NamedTuple):
@@ -155,9 +159,16 @@ class Node:
 
     def _apply(self, pdo: _Pdo, data: bytes) -> None:
         for key, value in zip(pdo.keys, pdo.layout.unpack_from(data), strict=True):
-            if key not in ALLOWED or value in ALLOWED[key]:
+            if self._allows(key, value):
                 self.values[key] = value
+            else:  # A real drive might also clip or ignore it.
+                self.motion.fail(_PARAMETER_ERROR)
         self.motion.obey()
+
+    def _allows(self, key: Key, value: int) -> bool:
+        if key in _RAMPS and value > self.values[0x60C5, 0]:
+            return False
+        return key not in ALLOWED or value in ALLOWED[key]
 
     def _on_sync(self) -> None:
         if self._nmt != _OPERATIONAL:
@@ -200,7 +211,7 @@ class Node:
         if command not in (0x22, 0x23 | unused << 2):
             raise Abort(Abort.WRONG_LENGTH)
         (value,) = entry.layout.unpack_from(data)
-        if key in ALLOWED and value not in ALLOWED[key]:
+        if not self._allows(key, value):
             raise Abort(Abort.OUT_OF_RANGE)
         about_pdos = 0x1400 <= key[0] < 0x1C00
         if about_pdos:
@@ -226,8 +237,8 @@ class Node:
             return
         if not self.values[index - 0x200, 1] >> 31 or (sub and self.values[index, 0]):
             raise Abort(Abort.WRONG_STATE)  # First switch the PDO off, and its count to zero.
-        if not sub and value > 8:
-            raise Abort(Abort.PDO_TOO_LONG)
+        if not sub and value > MOST_MAPPED:
+            raise Abort(Abort.OUT_OF_RANGE)
         entries = [value] if sub else [self.values[index, n + 1] for n in range(value)]
         for entry in entries:
             mapped = self._objects.get((entry >> 16, entry >> 8 & 0xFF))

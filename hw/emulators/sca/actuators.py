@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from hw.emulators.rig import EmulatedRig, Emulator
-from hw.emulators.sca.unit import DRIVER_PROTECTION, Build, Unit
+from hw.emulators.sca.unit import COMMUNICATION, DRIVER_PROTECTION, Build, Unit
 from robots import SensorSpec
 
 # Gear ratio, full-scale A, and N m/A at the output, weakest first: QDD-EL20-36, QDD-NE30-36,
@@ -30,6 +30,10 @@ class ScaActuators(Emulator):
         for joint, name in zip(joints, self.units, strict=True):
             for identifier in (0, joint + 1):
                 self._can.listen(identifier, partial(self._deliver, name, joint + 1))
+            self._can.on_bus_off[joint + 1] = partial(self._lose_bus, name)
+
+    def _lose_bus(self, name: str) -> None:
+        self.units[name].alarms |= COMMUNICATION
 
     def _build(self, joint: int) -> Build:
         spec = self.rig.spec

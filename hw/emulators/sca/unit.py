@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hw.emulators.rig import EmulatedRig
 from robots import Mode
 
-STEP_TOO_LARGE, DRIVER_PROTECTION = 0x0200, 0x0400
+COMMUNICATION, STEP_TOO_LARGE, DRIVER_PROTECTION = 0x0080, 0x0200, 0x0400
 
 _CURRENT, _SPEED, _POSITION, _PROFILE_POSITION, _PROFILE_SPEED = 1, 2, 3, 6, 7
 _SET_POINTS = {0x08: (_CURRENT,), 0x09: (_SPEED, _PROFILE_SPEED)}
@@ -56,6 +56,7 @@ class Unit:
     Attributes:
         alarms: Any of them leaves the motor without torque.
         slip: Turns by which its count is wrong.
+        clean_shutdown: Whether it was off when its power last went.
     """
 
     def __init__(self, rig: EmulatedRig, joint: int, build: Build) -> None:
@@ -67,10 +68,12 @@ class Unit:
     def renew(self) -> None:
         """Start again, on the rest."""
         self.resting, self.slip = True, 0.0
+        self.enabled = False
         self.reboot()
 
     def reboot(self) -> None:
         """Lose power for a moment."""
+        self.clean_shutdown = not self.enabled
         self.settings = dict(_DEFAULTS)
         self.enabled = self._limited = False
         self.alarms = 0
@@ -193,11 +196,13 @@ class Unit:
             0x0D: _YES,
             0x2B: bytes([self.enabled]),
             0x45: _fixed(24.0, 2, 10),
-            0x53: _fixed(self.build.amperes, 2, 8),
+            # The vendor's SDK reads this only after enabling, so it may not be there before.
+            0x53: _fixed(self.build.amperes * self.enabled, 2, 8),
             0x55: bytes([self.mode]),
             0x5F: _fixed(31.0, 2, 8),
             0x60: _fixed(34.0, 2, 8),
             0x8B: bytes([self._limited]),
+            0xB0: bytes([self.clean_shutdown]),
             0xFE: _YES,
             0xFF: struct.pack(">H", self.alarms),
         }.get(code)
