@@ -39,6 +39,9 @@ class Plant(Protocol):
     def cue(self, time: float) -> None:
         """Show the patient the exercise's clock, in s. While it stands still, they rest."""
 
+    def spasm(self, level: float, duration: float | None) -> None:
+        """Start a spasm that recruits a share `level` of the muscles for `duration` s."""
+
     def advance(self, duration: float) -> None:
         """Let `duration` s pass. Less than a physics step is carried over to the next call."""
 

@@ -29,6 +29,10 @@ class DelayedPlant:
         """Show the patient the exercise's clock, at once."""
         self._plant.cue(time)
 
+    def spasm(self, level: float, duration: float | None) -> None:
+        """Pass it on at once: it is no command."""
+        self._plant.spasm(level, duration)
+
     def advance(self, duration: float) -> None:
         """Let `duration` s pass, obeying what falls due on the way."""
         end = self._time + duration

@@ -89,13 +89,15 @@ class EmulatedRig:
         settings: EmulatorSettings | None = None,
         faults: Iterable[Injection] = (),
         mechanics: Mechanics | None = None,
+        mains: float = 50.0,
     ) -> None:
+        """`mains` is the frequency of the hum that a loose electrode picks up, Hz."""
         self.settings = settings or EmulatorSettings()
         self.mechanics = mechanics or Mechanics()
         self.spec = plant.spec
         self.plant = plant
         self.state = plant.sense()
-        self.faults = Schedule(faults, plant.spec)
+        self.faults = Schedule(faults, plant.spec, mains)
         self.time = self.ahead = self.heard = self.lost = 0.0
         self.started: float | None = None
         self._steps = 0
@@ -222,6 +224,8 @@ class EmulatedRig:
             self.time = self._steps * _MILLISECOND
             if self.started is not None:
                 self.faults.time = self.time - self.started
+            if spasm := self.faults.fires("spasm"):
+                self.plant.spasm(spasm.amount, spasm.duration)
             self.plant.advance(steps * _MILLISECOND)
             self.state = self._spoilt(self.plant.sense())
             for wire in self._wires:

@@ -148,3 +148,8 @@ def test_a_model_is_found_beside_its_scenario_and_refused_if_it_does_not_fit(tmp
         with pytest.raises(InputError, match=message):
             twin.run(scenario, settings, out=tmp_path / "run")
         assert not (tmp_path / "run").exists()
+
+
+def test_the_radii_hold_without_a_classifier(tmp_path):
+    settings = {"controller.classifier": "none", "controller.radii.PT": 0.05, "duration": 0.2}
+    assert set(twin.run("arm-aan", settings, out=tmp_path)["radius.region"]) == {0.05}

@@ -26,7 +26,8 @@ _STALLS = " If a busy machine stops runs by deadline_miss or stale_joints, add -
 def emulated(rig: Rig) -> EmulatedRig:
     """Put emulated devices around a rig's physics."""
     scenario = rig.scenario
-    return EmulatedRig(_plant(rig), scenario.emulator, scenario.faults, mechanics(rig))
+    mains = scenario.patient.electrodes.mains
+    return EmulatedRig(_plant(rig), scenario.emulator, scenario.faults, mechanics(rig), mains)
 
 
 def _plant(rig: Rig) -> Plant:

@@ -9,6 +9,7 @@ rest, W_i, goes through the bones, as when a slide has drifted or the robot pull
 
 J_l and J_r take the limb's and the robot's joint velocities to the cuffs'. The first term follows a
 spasm. The second moves no joint of the limb, so it unloads a limp arm without dropping it.
+Slides also go back to their start in that way.
 """
 
 import numpy as np
@@ -29,6 +30,7 @@ _LEAST_TURNING = 4.0  # N m s/rad
 _JOINT_DAMPING = 0.1  # N m s/rad at each joint, which keeps a singular pose calm
 _LIMB_DEAD_BAND = 0.25  # of the limits
 _INTERNAL_DEAD_BAND = 0.1
+_RETURN_RATE = 3.0  # 1/s
 _BRAKING_TIME = 0.15  # s in which a joint may use up the room that is left
 _EFFORT = 0.35  # of a joint's top torque, for speeding up and slowing down
 _SOFTENING = 0.4
@@ -55,6 +57,7 @@ class Admittance:
         # Drives that lag smooth a step in velocity themselves.
         self._top_torque = None if model.description.drive_lag else _EFFORT * task.spec.max_torque
         self._gain = 1.0
+        self._start = task.start.copy()
         self._monitor = monitor
         self._range = limb.range.allowed + np.array([[_RANGE_MARGIN], [-_RANGE_MARGIN]])
         self._stroke = command_range(task.spec, safety)
@@ -96,8 +99,9 @@ class Admittance:
             following -= way * max(float(excess), 0.0) / max(float(approach @ way), 1e-9)
 
         internal = wrench - resistance @ mobility @ torque
+        returning = self._returning(robot, mobility_of, internal, position)
         internal *= self._beyond(internal, _INTERNAL_DEAD_BAND) * _LIMB_TIME / _INTERNAL_TIME
-        unloading = self._mobility(robot) @ (internal @ robot) * self._gain
+        unloading = self._mobility(robot) @ (internal @ robot) * self._gain + returning
         # Slowed by itself, so that a slow slide does not hold back the joints that follow.
         velocity = following + unloading / max(1.0, np.abs(unloading / self._top_speed).max())
         if self._pivots:
@@ -112,6 +116,18 @@ class Admittance:
         """Raise the damping of a yield that oscillates. Tell whether any more can be added."""
         self._gain *= _SOFTENING
         return self._gain > _LEAST_GAIN
+
+    def _returning(self, robot: Array, mobility: Array, internal: Array, position: Array) -> Array:
+        """Return velocities (n,) that take the slides back, while the others keep the cuffs still.
+
+        Where that would raise the internal load, it fades out within the dead band.
+        """
+        slides = _RETURN_RATE * (self._start - position) * ~self._follows
+        velocity = slides - mobility @ (robot @ slides @ (self._damping * robot) * self._follows)
+        if internal @ robot @ velocity >= 0:
+            return velocity
+        share = self._monitor.load.share_of(internal.reshape(-1, 6))
+        return velocity * max(0.0, 1 - share / _INTERNAL_DEAD_BAND)
 
     def _in_cuff_frames(self, jacobians: Array) -> Array:
         """Restate Jacobians (c, 6, n) of the base frame in each cuff's own, as (6 c, n)."""

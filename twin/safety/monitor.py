@@ -77,7 +77,7 @@ class Monitor:
         self.wrenches = CuffWrenches(task, model, limb, safety)
         self.load = Load(task, safety)
         self.posture = Posture(limb, spec, self.frames)
-        self.range = RangeGuard(limb.range, self.posture, model, spec.rate)
+        self.range = RangeGuard(task, model, limb.range, self.posture)
         self.oscillation = 0.0
 
     @property

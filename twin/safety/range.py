@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
+from controllers import Task
 from robots import Cause, Fault, Observation
 from robots.interface import Array
 from robots.model import RobotModel, ToolState
@@ -25,10 +26,21 @@ _SHORTEST_LEVER = 0.15  # m; a force at the tool cannot hold a joint with less
 
 
 class RangeGuard:
-    """Judges the estimated angles. A cuff's stiffness is assumed, so a rigid one is judged too."""
+    """Judges the estimated angles. A cuff's stiffness is assumed, so a rigid one is judged too.
 
-    def __init__(self, limits: LimbRange, posture: Posture, model: RobotModel, rate: float) -> None:
+    Attributes:
+        restricted: Whether the range is shorter than a healthy one. Commands are changed only at
+            such an end, since at a healthy end the ligaments stop a joint within a few degrees.
+    """
+
+    def __init__(self, task: Task, model: RobotModel, limits: LimbRange, posture: Posture) -> None:
+        rate = task.spec.rate
         self._model = model
+        self._own_ends = limits.inner(0.0)
+        self._barrier = limits.inner(_BARRIER)
+        self.restricted = bool(np.isfinite(self._own_ends).any())
+        # A tool that turns about the joint gives that joint's angles exactly.
+        self._rigid_tolerance = 0.0 if task.pivot else _TOLERANCE
         self._inverse_mass = np.zeros((0, 0))
         self._cycles = 0
         self._thrown = -1  # the joint for which `restrain` cut most of the last command
@@ -39,12 +51,11 @@ class RangeGuard:
         self._smoothing = 1 / (1 + _RATE_TIME * rate)
         self._before = np.full(len(limits.joints), np.nan)
         self._speeds = np.zeros(len(limits.joints))
-        self._near = False
 
     def check(self) -> Fault | None:
         """Return the joint that is beyond its range, or cannot stop before it is."""
         posture = self._posture
-        joint, angle, self._near = _judge(
+        joint, angle = _judge(
             posture.angles,
             posture.rigid_angles,
             self._range.allowed,
@@ -52,6 +63,7 @@ class RangeGuard:
             self._speeds,
             self._rate,
             self._smoothing,
+            self._rigid_tolerance,
         )
         self._thrown_for = self._thrown_for + 1 / self._rate if self._thrown >= 0 else 0.0
         if joint >= 0:
@@ -87,18 +99,17 @@ class RangeGuard:
             tool.rotation @ wrench[:3],
             self._inverse_mass,
             self._posture.levers,
-            self._range.allowed - self._posture.angles,
+            self._own_ends - self._posture.angles,
             seen.velocity,
         )
         return torque
 
     def push(self, tool: ToolState) -> Array | float:
         """Return robot torques (n,) that push the limb's joints back from their range's ends."""
-        if not self._near:
-            return 0.0
         angles = self._posture.angles
-        low, high = self._range.allowed
-        depth = angles - angles.clip(low + _BARRIER, np.maximum(high - _BARRIER, low + _BARRIER))
+        depth = angles - np.minimum(np.maximum(angles, self._barrier[0]), self._barrier[1])
+        if not depth.any():
+            return 0.0
         levers = self._posture.levers.T
         usable = np.linalg.norm(levers, axis=0) > _SHORTEST_LEVER
         most = _BARRIER + _TOLERANCE
@@ -116,26 +127,25 @@ def _judge(
     speeds: Array,
     rate: float,
     smoothing: float,
-) -> tuple[int, float, bool]:
-    """Return a joint at fault (or -1), its angle, and whether any joint is within the barrier."""
+    rigid_tolerance: float,
+) -> tuple[int, float]:
+    """Return a joint at fault (or -1), and its angle."""
     culprit = -1
     found = 0.0
-    near = False
     for j in range(len(angles)):
         low = allowed[0, j]
         high = allowed[1, j]
         if math.isfinite(before[j]):
             speeds[j] += smoothing * ((rigid_angles[j] - before[j]) * rate - speeds[j])
         before[j] = rigid_angles[j]
-        near = near or not low + _BARRIER < angles[j] < high - _BARRIER
-        for angle in (rigid_angles[j], angles[j]):
+        for angle, tolerance in ((rigid_angles[j], rigid_tolerance), (angles[j], _TOLERANCE)):
             at_rest = angle + STOPPING_TIME * speeds[j]
-            if not low - _TOLERANCE <= angle <= high + _TOLERANCE:
-                return j, angle, True
+            if not low - tolerance <= angle <= high + tolerance:
+                return j, angle
             if not low - _OVERRUN <= at_rest <= high + _OVERRUN:
                 culprit = j
                 found = angle
-    return culprit, found, near
+    return culprit, found
 
 
 @njit(cache=True)

@@ -47,6 +47,7 @@ _AT_START = 0.002  # of a joint's top speed times one second
 _APPROACH_SPEED = 0.1  # of a joint's top speed
 _CALM_SPEED = 0.02  # of a joint's top speed
 _ARREST_TIME = 0.2  # s that a hold is given to bring the robot to rest
+_FLUNG = 0.3  # of a loaded limb's pull
 _JOLT_TIME = 0.3  # s after a stop begins, in which its own jolt is no oscillation
 _LOADED_TIME = 0.1  # s after which a hold gives way to a lasting load
 _UNLOADED_TIME = 0.2  # s of calm that ends a yield at the end of the exercise
@@ -222,7 +223,7 @@ class Supervisor:
     def _flung(self, cause: Cause) -> bool:
         """Tell whether the limb itself drives the robot too fast, so that a hold would fight it."""
         fast = cause is Cause.SPEED_LIMIT and self._mode is Mode.TORQUE
-        return fast and self._yield.pull(self._seen) == 1
+        return fast and self.monitor.load.loaded and self._yield.pull(self._seen) > _FLUNG
 
     def _give_way(self) -> Command:
         seen = self._seen
@@ -294,7 +295,7 @@ class Supervisor:
     def _limited(self, command: Command, restrained: bool = False) -> Command:
         monitor, position = self.monitor, self._seen.position
         tool = monitor.tool
-        if self._mode is not Mode.TORQUE:
+        if self._mode is not Mode.TORQUE or not monitor.range.restricted:
             return self.limiter.limit(command, position, tool)
         barrier = monitor.range.push(tool)
         if restrained:

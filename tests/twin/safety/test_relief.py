@@ -98,16 +98,15 @@ def test_a_yield_that_raises_the_force_is_reversed(run, law, monkeypatch):
 
     def backwards(plant):
         state = sense(plant)
-        for name in ("wrench", "wrench_upper_arm"):
-            state.sensors[name] = -state.sensors[name]
+        state.sensors["wrench"] = -state.sensors["wrench"]
         return state
 
     monkeypatch.setattr(SimPlant, "sense", backwards)
-    controller = law(Mode.POSITION, drifting(Mode.POSITION, 3, 0.03))
-    result = run("exo-bilateral", {"duration": 3, "controller.type": controller})
+    controller = law(Mode.POSITION, drifting(Mode.POSITION, 0, 0.1))
+    result = run("arm-region", {"duration": 3, "controller.type": controller})
     assert any("giving way raised the force" in event["detail"] for event in result.events)
-    assert result.truth["force"].max() < 1.5 * 120
-    assert result.truth["force"][-1] < 60
+    assert result.truth["force"].max() < 1.1 * 80
+    assert result.truth["force"][-1] < 40
 
 
 @pytest.mark.parametrize("axes", [6, 3])
@@ -136,3 +135,27 @@ def test_the_tool_is_guarded_whatever_the_robots_file_lists(guards):
     )
     with pytest.raises(InputError, match="'tool' is in the zone around the trunk"):
         build_rig(bare).check()
+
+
+def stops(result):
+    """The first cause, and each kind of stop in turn."""
+    kinds = [event["kind"] for event in result.events if event["kind"] not in ("run", "fault")]
+    return result.summary["stop_reason"], kinds
+
+
+# tests/hw/test_stops.py holds every fault on the arm. These add a spasm, and the other rigs.
+@pytest.mark.parametrize(
+    ("name", "kind", "target", "expected"),
+    [
+        ("exo-calibrate", "unplugged", "band_forearm", ("sensor_fault", ["hold", "yield"])),
+        ("exo-calibrate", "saturated_sensor", "wrench", ("sensor_fault", ["hold", "yield"])),
+        ("ankle-triggered", "silent_sensor", "wrench", ("stale_sensor", ["hold", "yield"])),
+        ("ankle-triggered", "emergency_stop", None, ("emergency_stop", ["brake"])),
+    ],
+)
+def test_a_fault_and_a_spasm_end_alike_on_both_backends(name, kind, target, expected, run):
+    faults = [{"kind": kind, "target": target, "at": 0.2}]
+    faults += [{"kind": "spasm", "at": 0.4, "size": 0.8, "duration": 0.3}]
+    sim, hw = (run(name, {"duration": 1, "faults": faults}, backend) for backend in ("sim", "hw"))
+    assert stops(sim) == stops(hw) == expected
+    assert hw.truth["force"].max() == pytest.approx(sim.truth["force"].max(), rel=0.2)
