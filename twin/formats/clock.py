@@ -1,12 +1,23 @@
 """What sample times say: the rate, gaps and jumps."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from robots.errors import InputError
 from robots.interface import Array
+from twin.formats.naming import matches
+from twin.formats.source import Options
+from twin.formats.units import to_si
 
+TIME_TITLE = re.compile(
+    r"(?:t|times?|timer|time[ _]?stamps?|date[ _]?time|elapsed(?:[ _]time)?|zeit|temps|tiempo)"
+    r"(?:[ _](s|sec|seconds|us|ns))?|(seconds|sec)",
+    re.IGNORECASE,
+)
+_EPOCH = (1e9, 2.2e9)  # s since 1970: the years 2001 to 2039
 _LISTED = 3
 
 
@@ -33,7 +44,7 @@ def measure(times: Array) -> Timing:
     """Examine finite sample times in s, shape (n,)."""
     steps = np.diff(times)
     jumps, repeats = np.flatnonzero(steps < 0), np.flatnonzero(steps == 0)
-    forward = steps[steps > 0]
+    forward = steps[steps > 1e-12]
     if not len(forward):
         return Timing(None, jumps[:0], jumps, repeats, True)
     usual = float(np.quantile(forward, 0.5, method="lower"))
@@ -45,7 +56,8 @@ def measure(times: Array) -> Timing:
     span = float(regular.sum())
     rate = len(regular) / span
     # Give no more digits than the rounding of the stamps supports.
-    doubt = min(max(float(np.ptp(regular)) / span, 1e-9), 2e-3)
+    rounding = max(float(np.ptp(regular)), 2 * float(np.spacing(abs(times[-1]))))
+    doubt = min(max(rounding / span, 1e-9), 2e-3)
     rounded = (float(f"{rate:.{digits}g}") for digits in range(1, 12))
     return Timing(
         next(r for r in rounded if abs(r / rate - 1) <= doubt), gaps, jumps, repeats, even
@@ -73,6 +85,38 @@ def describe(timing: Timing, times: Array, lines: NDArray[np.int64] | None) -> l
     if not timing.even:
         notes.append("samples are unevenly spaced; their times are kept as the file gives them")
     return notes
+
+
+def to_seconds(
+    stamps: Array, label: str, unit: str | None, options: Options, where: str, notes: list[str]
+) -> Array:
+    """Convert a time column in place. `unit` is what the file states, `where` is for messages."""
+    if not unit and (named := re.search(r"(?i)(?:^|[ _])(s|sec|seconds|us|ns)$", label)):
+        unit = named[1]
+    for rule in options.unit:
+        pattern, _, given = rule.rpartition("=")
+        unit = given if pattern and "*" not in pattern and matches(pattern, label) else unit
+    remedy = f"--unit '{label}=s' or --unit '{label}=ms'"
+    for fraction, factor in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if not unit and _EPOCH[0] < stamps[0] / factor < _EPOCH[1]:
+            unit = fraction
+            notes.append(
+                f"'{label}' has no unit and is read as {unit} since 1970; else pass --unit"
+            )
+    if not unit:
+        steps = np.diff(stamps[:1000])
+        if (steps > 0).any() and np.median(steps[steps > 0]) >= 0.5:
+            raise InputError(
+                f"{where}: '{label}' has no unit, and its steps are too long to be seconds beyond "
+                f"doubt; title it '{label} [ms]', say, or pass {remedy}"
+            )
+        notes.append(f"'{label}' has no unit and is read as seconds; else pass --unit")
+    si, factor = to_si((unit or "s").lower()) or ("", 1.0)
+    if si != "s":
+        raise InputError(f"{where}: '{label}' is in '{unit}', no unit of time; pass {remedy}")
+    # Dividing by 1000 gives the same doubles as a file written in seconds.
+    stamps /= round(1 / factor) if factor < 1 else 1 / factor
+    return stamps
 
 
 def count_times(counter: Array, modulus: int, rate: float) -> Array:

@@ -1,21 +1,17 @@
-"""Reading a trial's channels, a manifest of trials, or a taught trajectory."""
+"""Reading a trial's channels, or a taught trajectory."""
 
 import logging
-import os
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from robots.errors import InputError, suggest
+from robots.errors import InputError
 from robots.interface import Array
 from twin.formats.importing import load
-from twin.formats.naming import slug
-from twin.formats.source import Options
-from twin.formats.tables.numbers import stated_number
-from twin.formats.tables.text import SAMPLE_BYTES, Table
+from twin.formats.naming import settle, slug
+from twin.formats.source import Options, Signal
 from twin.recording.run import HEADER, Run
 from twin.recording.stream import TIME
 
@@ -41,38 +37,12 @@ class Channel:
     values: Array
 
 
-@dataclass(frozen=True)
-class Trial:
-    """One row of a manifest.
-
-    Attributes:
-        file: A run folder, or a file or folder that `twin import` reads.
-        person: Whose trial it is.
-        label: Its class; None if the manifest gives none.
-        where: The manifest and line, for messages.
-    """
-
-    file: Path
-    person: str
-    label: str | None
-    where: str
-    options: Options = field(default_factory=Options, repr=False)
-
-    def channels(self) -> dict[str, Channel]:
-        """Read the trial's channels, by name."""
-        try:
-            return read_channels(self.file, self.options)
-        except InputError as error:
-            columns = " (in a manifest, the columns unit, rate_hz and kind stand for those flags)"
-            hint = columns if "--unit" in str(error) or "--rate" in str(error) else ""
-            raise InputError(f"{self.where}: {error}{hint}") from None
-
-
 def read_channels(path: str | Path, options: Options | None = None) -> dict[str, Channel]:
     """Read a run folder, or anything that `twin import` reads, whose warnings are logged.
 
     Simulation truth is left out: no sensor measures it, so nothing may learn from it unasked.
     """
+    options = options or Options()
     channels = {}
     if (Path(path) / HEADER).is_file():
         for stream in Run(path).streams.values():
@@ -80,10 +50,13 @@ def read_channels(path: str | Path, options: Options | None = None) -> dict[str,
                 times, *columns = np.ascontiguousarray(stream.read(TIME, *stream.units).T)
                 for (name, unit), values in zip(stream.units.items(), columns, strict=True):
                     channels[name] = Channel(name, unit, stream.rate, times, values)
-        return channels
-    recording = load([Path(path)], options or Options())
+        return _apply_rules(channels, Path(path), options)
+    recording = load([Path(path)], options)
+    logged = options.data_set.logged if options.data_set else set()
     for note in recording.notes:
-        _log.warning("%s", note)
+        if note not in logged:
+            logged.add(note)
+            _log.warning("%s", note)
     for stream_name, track in recording.tracks.items():
         if stream_name != "truth" or len(recording.tracks) == 1:
             for signal in track.signals:
@@ -92,62 +65,14 @@ def read_channels(path: str | Path, options: Options | None = None) -> dict[str,
     return channels
 
 
-def read_manifest(path: str | Path, *, labelled: bool = False) -> list[Trial]:
-    """Read a table of trials with the columns `file`, `person` and, if `labelled`, `label`.
-
-    Files are relative to the manifest. For files that lack them, the optional columns `unit`,
-    `rate_hz` and `kind` stand for the flags of `twin import`. People and labels that differ only
-    in letter case are the same, and keep their first spelling.
-    """
-    table = Table(Path(path), limit=SAMPLE_BYTES)
-    required = ["file", "person", "label"][: 3 if labelled else 2]
-    trials, lines = [], dict[Path, int]()
-    spellings: dict[tuple[str, str], str] = {}
-    for line, record in table.records(required):
-        for title in required:
-            if not record[title]:
-                raise table.error(line, f"the {title} is empty; fill it in")
-        file = _find(table, line, record["file"])
-        if lines.setdefault(file.resolve(), line) != line:
-            # It could land on both sides of a split between training and test.
-            raise table.error(line, f"{file} is also on line {lines[file.resolve()]}; keep one")
-        person, label = (
-            spellings.setdefault((title, _fold(text)), text)
-            for title, text in ((t, record.get(t, "")) for t in ("person", "label"))
-        )
-        rate = record.get("rate_hz")
-        options = Options(
-            rate=stated_number(table, line, rate, "rate_hz") if rate else None,
-            unit=[record["unit"]] if record.get("unit") else [],
-            kind=[record["kind"]] if record.get("kind") else [],
-        )
-        trials.append(Trial(file, person, label or None, f"{path}, line {line}", options))
-    if not trials:
-        raise InputError(f"{path} lists no trials; add a row for each")
-    for note in table.notes:
-        _log.warning("%s: %s", table.path.name, note)
-    return trials
-
-
-def _fold(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-
-
-def _find(table: Table, line: int, written: str) -> Path:
-    """Find a file as Windows or macOS would: with either slash, in any letter case."""
-    found = table.path.parent
-    if os.path.exists(found / written):  # noqa: PTH110 - `Path.exists` raises on a bad name
-        return found / written
-    for part in Path(written.replace("\\", "/")).parts:
-        if not os.path.exists(found / part):  # noqa: PTH110
-            names = [entry.name for entry in found.iterdir()] if found.is_dir() else []
-            same = [name for name in names if _fold(name) == _fold(part)]
-            if len(same) != 1:
-                hint = suggest(part, names) if 0 < len(names) <= 20 else "correct the path"
-                raise table.error(line, f"there is no '{part}' in {found}; {hint}")
-            part = same[0]
-        found = found / part
-    return found
+def _apply_rules(channels: dict[str, Channel], path: Path, options: Options) -> dict[str, Channel]:
+    """Skip and rename a run's channels. Rules for what a file does not state do not concern it."""
+    signals = {Signal(c.name, c.unit, c.values, name=c.name): c for c in channels.values()}
+    named = [rule for rule in options.kind if "=" in rule]
+    if not (options.data_set and (named or options.rename or options.skip)):
+        return channels
+    kept, _ = settle(dict.fromkeys(signals, path), replace(options, unit=(), kind=named), ())
+    return {str(s.name): replace(signals[s], name=str(s.name)) for s in kept}
 
 
 def read_trajectory(path: str | Path, joints: Sequence[str]) -> tuple[Array, Array]:

@@ -13,17 +13,19 @@ import numpy as np
 from robots.errors import InputError
 from robots.interface import Array
 from twin.formats import clock, naming
+from twin.formats.folders import list_files
 from twin.formats.readers import read_source
-from twin.formats.source import Group, Options, Signal, Source, listed
+from twin.formats.source import MAX_CHANNELS, Group, Options, Signal, Source, listed
 from twin.formats.tables.text import first_bytes
 from twin.outputs import filling
-from twin.recording.run import EVENTS, FORMAT, HEADER, SUMMARY, create_run, write_json
+from twin.recording.run import EVENTS, FORMAT, SUMMARY, create_run, write_json
 from twin.recording.stream import SUFFIX, StreamWriter
 
 KIND = "import"
-_SUFFIXES = ".csv .tsv .txt .emt .mot .sto .c3d .edf .bdf .xdf .parquet"
 _BLOCK_VALUES = 2**19
 _CALENDAR = 1e8  # s; later times are dates
+_LATEST = 1e15  # s
+_RATES = (1e-9, 1e12)  # Hz
 
 
 @dataclass(eq=False)
@@ -47,10 +49,14 @@ class Recording:
 
 def load(paths: Sequence[Path], options: Options) -> Recording:
     """Read files, or folders of them, that belong to one recording."""
-    files = list(dict.fromkeys(file for path in paths for file in _files(path)))
+    left_out: list[str] = []
+    files = list(dict.fromkeys(file for path in paths for file in list_files(path, left_out)))
     for file in files:
-        first_bytes(file)  # refuse a missing or oversized file before reading any
+        if not file.is_dir():
+            first_bytes(file)  # refuse a missing or oversized file before reading any
     sources = {file: read_source(file, options) for file in files}
+    for file, source in sources.items():
+        _check(file, source)
     owners = {s: file for file in files for group in sources[file].groups for s in group.signals}
     for file, source in sources.items():
         if not source.events and file not in owners.values() and source.format != "events":
@@ -61,14 +67,16 @@ def load(paths: Sequence[Path], options: Options) -> Recording:
     kept, general = naming.settle(owners, options, clocks)
     if not kept:
         raise InputError(f"no channel is left in {listed([str(p) for p in paths])}; import more")
-    if options.rate and all(g.times is not None for s in sources.values() for g in s.groups):
+    timed = all(g.times is not None for source in sources.values() for g in source.groups)
+    if options.rate and timed and not options.data_set:
         general.append(f"--rate {options.rate:g} is not used: the samples have their own times")
+    wanted = set(kept)
     found: list[tuple[str, Track]] = []
     for file, source in sources.items():
         for group in source.groups:
-            group.signals = [signal for signal in group.signals if signal in kept]
+            group.signals = [signal for signal in group.signals if signal in wanted]
             if group.signals:
-                stream = naming.slug(file.stem)[:60] if file in own else ""
+                stream = group.stream or (naming.slug(file.stem)[:60] if file in own else "")
                 _join(found, stream, _track(file, source, group, options))
     notes = [
         f"{file.name}: {note}"
@@ -77,7 +85,7 @@ def load(paths: Sequence[Path], options: Options) -> Recording:
     ]
     events = sorted((e for s in sources.values() for e in s.events), key=lambda e: e["time"])
     formats = {file: source.format for file, source in sources.items()}
-    recording = Recording({}, events, notes + general + _missing(kept), formats)
+    recording = Recording({}, events, left_out + notes + general + _missing(kept), formats)
     for stream, track in found:
         kinds = Counter(str(signal.name).partition(".")[0] for signal in track.signals)
         name = naming.unused(stream or kinds.most_common(1)[0][0], [*recording.tracks, "events"])
@@ -125,19 +133,26 @@ def import_files(paths: Sequence[Path], out: Path, options: Options) -> dict[str
     return summary
 
 
-def _files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    if (path / HEADER).is_file():
-        raise InputError(f"{path} is a run folder already; use it as it is")
-    files = sorted(
-        file
-        for file in path.iterdir()
-        if file.suffix.casefold() in _SUFFIXES.split() and not file.name.startswith((".", "~$"))
-    )
-    if not files:
-        raise InputError(f"{path} holds no file ending in {_SUFFIXES}; name the files themselves")
-    return files
+def _check(file: Path, source: Source) -> None:
+    """Refuse what no recording holds, and keep a lone sample beside others as a marker."""
+    if sum(len(group.signals) for group in source.groups) > MAX_CHANNELS:
+        raise InputError(f"{file} has over the limit of {MAX_CHANNELS:,} channels; split it")
+    if not all(abs(event["time"]) < _LATEST for event in source.events):
+        raise InputError(f"{file} has an event with no finite time; export it again")
+    lone = []
+    for group in source.groups:
+        if group.rate is not None and not _RATES[0] < group.rate < _RATES[1]:
+            raise InputError(f"{file} states a rate of {group.rate:g} Hz; export it again")
+        if group.rate is None and group.times is not None and len(group.times) == 1:
+            lone += [(group, group.times[0])] if abs(group.times[0]) < _LATEST else []
+    if len(lone) < len(source.groups):
+        for group, time in lone:
+            source.groups.remove(group)
+            for signal in group.signals:
+                source.mark(
+                    time, signal.label, f"{signal.values[0]:.10g} {signal.unit or ''}".strip()
+                )
+                source.notes.append(f"{signal.label} has one sample, which becomes an event")
 
 
 def _track(file: Path, source: Source, group: Group, options: Options) -> Track:
@@ -148,18 +163,21 @@ def _track(file: Path, source: Source, group: Group, options: Options) -> Track:
     if group.times is None:
         rate = group.rate or options.rate
         if rate is None:
+            which = f" for {group.signals[0].label}" * (len(source.groups) > 1)
             raise InputError(
-                f"{file} has no time column and states no rate; pass --rate HZ, or name its "
+                f"{file} has no time column and states no rate{which}; pass --rate HZ, or name its "
                 "time column with --time COLUMN"
             )
+        if options.rate and abs(options.rate / rate - 1) > 1e-3:
+            source.notes.append(f"--rate {options.rate:g} is not used: the file states {rate:g} Hz")
         return Track(group.signals, np.arange(count) / rate, rate)
 
     def refuse(sample: int, problem: str) -> InputError:
         where = f"sample {sample + 1}" if group.lines is None else f"line {group.lines[sample]}"
         return InputError(f"{file}, {where}: {problem}")
 
-    if not np.isfinite(group.times).all():
-        sample = int(np.argmin(np.isfinite(group.times)))
+    if not (finite := np.abs(group.times) < _LATEST).all():
+        sample = int(np.argmin(finite))
         raise refuse(sample, "the sample has no finite time; fill it in or remove the row")
     timing = clock.measure(group.times)
     if len(timing.jumps) > max(1, count // 10):

@@ -7,8 +7,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from robots.errors import InputError, suggest
+from twin.formats.muscles import names_a_muscle
 from twin.formats.source import Options, Signal, listed
-from twin.formats.units import SPELLINGS, to_si
+from twin.formats.units import COUNTS, SPELLINGS, to_si
 
 _KIND_OF_UNIT = {
     "V": "voltage",
@@ -22,6 +23,15 @@ _KIND_OF_UNIT = {
 }
 _KIND_IN_LABEL = re.compile(r"(?<![a-z])s?(emg|eeg|ecg|gyro)(?![a-z])")
 _KIND = re.compile(r"[a-z][a-z0-9_]*")
+# The SI unit in which these kinds come, if not as an amplifier's raw output.
+_UNIT_OF_KIND = dict.fromkeys(("emg", "eeg", "ecg", "exg"), "V") | {
+    "angle": "rad",
+    "acc": "m/s^2",
+    "gyro": "rad/s",
+    "force": "N",
+    "torque": "N m",
+}
+_RAW = ("V", COUNTS, "a.u.", "1", "")
 
 
 def slug(label: str) -> str:
@@ -49,21 +59,45 @@ def unused(name: str, taken: Sequence[str] | set[str]) -> str:
     return next(option for option in options if option not in taken)
 
 
+def _si(signal: Signal) -> str:
+    """Return a signal's SI unit; empty if it is not known."""
+    return (to_si(signal.unit or "") or ("",))[0]
+
+
 def _kind(signal: Signal) -> str:
     if signal.kind:
         return signal.kind
-    si = (to_si(signal.unit or "") or ("",))[0]
+    si = _si(signal)
     hinted = _KIND_IN_LABEL.search(signal.label.casefold())
     if hinted and (hinted[1] == "gyro" or si == "V" or si not in _KIND_OF_UNIT):
         return hinted[1]
     return _KIND_OF_UNIT.get(si, "signal")
 
 
-def _name(signal: Signal) -> str:
-    if signal.name:
-        return signal.name
+def _name_by_unit(signal: Signal) -> str:
     kind = _kind(signal)
-    return f"{kind}.{slug(signal.label).removeprefix(kind + '_') or 'unnamed'}"
+    return signal.name or f"{kind}.{slug(signal.label).removeprefix(kind + '_') or 'unnamed'}"
+
+
+def _name(signal: Signal) -> str:
+    name = _name_by_unit(signal)
+    if _si(signal) not in ("V", COUNTS):
+        return name
+    kind, _, rest = name.partition(".")
+    if signal.name:
+        # `Tib.Ant` only looks like `kind.name`. Our own names are in lower case.
+        dotted = not signal.label.startswith(kind) and names_a_muscle(kind)
+        return f"emg.{slug(name)}" if dotted else name
+    muscle = kind in ("voltage", "signal") and (signal.electrode or names_a_muscle(signal.label))
+    return f"emg.{rest}" if muscle else name
+
+
+def _can_be(signal: Signal, kind: str) -> bool:
+    """Tell whether a signal's unit allows a kind: an angle or a switch is never EMG."""
+    if kind not in _UNIT_OF_KIND:
+        return True
+    switch = signal.kind == "digital" or bool(signal.name and _si(signal) == "1")
+    return not switch and _si(signal) in (*_RAW, _UNIT_OF_KIND[kind])
 
 
 def _rules(flag: str, rules: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -75,9 +109,11 @@ def _rules(flag: str, rules: Sequence[str]) -> Iterator[tuple[str, str]]:
         yield pattern, value
 
 
-def _pick(flag: str, pattern: str, signals: Sequence[Signal]) -> list[Signal]:
-    picked = [s for s in signals if matches(pattern, s.label, _name(s))]
-    if not picked:
+def _pick(flag: str, pattern: str, signals: Sequence[Signal], options: Options) -> list[Signal]:
+    picked = [s for s in signals if matches(pattern, s.label, _name(s), _name_by_unit(s))]
+    if options.data_set and pattern in options.data_set.patterns:
+        options.data_set.patterns[pattern] |= bool(picked)
+    elif not picked:
         labels = [signal.label for signal in signals]
         raise InputError(f"{flag}: no channel matches '{pattern}'; {suggest(pattern, labels)}")
     return picked
@@ -96,20 +132,19 @@ def settle(
     Returns:
         The signals that are not skipped, and notes for the user.
     """
-    skipped = {s for pattern in options.skip for s in _pick("--skip", pattern, list(files))}
+    skipped = {s for rule in options.skip for s in _pick("--skip", rule, list(files), options)}
     signals = [signal for signal in files if signal not in skipped]
     if not options.strict and any(signal.unit is not None for signal in signals):
         signals = [signal for signal in signals if signal.unit is not None]
     notes = _set_units(signals, files, options, clocks)
     names = {signal: _name(signal) for signal in signals}
-    for pattern, kind in _rules("--kind", options.kind):
-        if not _KIND.fullmatch(kind.casefold()):
-            raise InputError(f"--kind '{kind}' is no kind; use one word, such as emg or angle")
-        for signal in _pick("--kind", pattern or "*", signals):
-            names[signal] = f"{kind.casefold()}.{names[signal].partition('.')[2]}"
+    by_muscle = {files[s] for s in signals if names[s] != _name_by_unit(s)}
+    notes += _set_kinds(names, options)
     chosen: list[Signal] = []
     for pattern, new in _rules("--rename", options.rename):
-        signal, *others = _pick("--rename", pattern, signals)
+        if not (picked := _pick("--rename", pattern, signals, options)):
+            continue
+        signal, *others = picked
         if others:
             labels = listed([s.label for s in (signal, *others)])
             raise InputError(f"--rename: '{pattern}' matches {labels}; name one of them")
@@ -130,7 +165,30 @@ def settle(
         signal.unit, factor = to_si(signal.unit or "") or (signal.unit, 1.0)
         if factor != 1:
             signal.values *= factor
+    rest = [s for s in signals if files[s] in by_muscle and str(s.name).startswith("voltage.")]
+    if rest:
+        notes.append(
+            f"{listed([s.label for s in rest])}: no muscle is known by that name, so it is a "
+            "voltage and decoders pass it over; if it is EMG, pass --kind CHANNEL=emg"
+        )
     return signals, notes
+
+
+def _set_kinds(names: dict[Signal, str], options: Options) -> list[str]:
+    unfit: dict[Signal, str] = {}
+    for pattern, written in _rules("--kind", options.kind):
+        kind = written.casefold()
+        if not _KIND.fullmatch(kind):
+            raise InputError(f"--kind '{written}' is no kind; use one word, such as emg or angle")
+        for signal in _pick("--kind", pattern, list(names), options) if pattern else names:
+            if _can_be(signal, kind) or (pattern and not set(pattern) & set("*?")):
+                names[signal] = f"{kind}.{names[signal].partition('.')[2]}"
+                unfit.pop(signal, None)
+            else:
+                unfit[signal] = f"{names[signal]} [{signal.unit}] cannot be {kind}"
+    return (
+        [f"--kind is not used where it does not fit: {listed([*unfit.values()])}"] if unfit else []
+    )
 
 
 def _set_units(
@@ -143,12 +201,14 @@ def _set_units(
             raise InputError(f"--unit: unknown unit '{unit}'; {suggest(unit, SPELLINGS)}")
         if not pattern:
             picked = [signal for signal in signals if signal.unit is None]
-            if not picked:
+            if not picked and not options.data_set:
                 notes.append(f"--unit {unit} is not used: every channel has its unit")
         elif "*" not in pattern and matches(pattern, *clocks):
+            if options.data_set and pattern in options.data_set.patterns:
+                options.data_set.patterns[pattern] = True
             continue
         else:
-            picked = _pick("--unit", pattern, signals)
+            picked = _pick("--unit", pattern, signals, options)
         for signal in picked:
             signal.unit = unit
     if lacking := [signal for signal in signals if signal.unit is None]:

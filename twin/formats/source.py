@@ -11,6 +11,21 @@ from numpy.typing import NDArray
 from robots.errors import InputError
 from robots.interface import Array
 
+MAX_CHANNELS = 5000
+
+
+@dataclass(eq=False)
+class DataSet:
+    """What the trials of a data set share while they are read.
+
+    Attributes:
+        patterns: The patterns of rules that need not fit every file, and whether each has fitted.
+        logged: The warnings that were given, so that none is repeated for every file.
+    """
+
+    patterns: dict[str, bool] = field(default_factory=dict)
+    logged: set[str] = field(default_factory=set)
+
 
 @dataclass(frozen=True)
 class Options:
@@ -19,6 +34,7 @@ class Options:
     Attributes:
         strict: Whether a channel without a unit is an error; if not, it is left out.
         progress: Called with the share of a file that is read.
+        data_set: The data set to which the files belong, if any.
     """
 
     rate: float | None = None
@@ -31,6 +47,7 @@ class Options:
     decimal: str | None = None
     strict: bool = True
     progress: Callable[[float], None] | None = None
+    data_set: DataSet | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if self.rate is not None and not 0 < self.rate < math.inf:
@@ -49,6 +66,7 @@ class Signal:
         values: Its samples in that unit, (n,).
         kind: Its kind, such as `emg`, where the format tells.
         name: Its full `kind.name`, where the file gives one.
+        electrode: Whether it comes from an EMG system's electrode, unless its label says other.
     """
 
     label: str
@@ -56,6 +74,7 @@ class Signal:
     values: Array
     kind: str | None = None
     name: str | None = None
+    electrode: bool = False
 
 
 @dataclass(eq=False)
@@ -67,12 +86,14 @@ class Group:
         times: Sample times in s, (n,); None if the file has none.
         rate: The rate in Hz that the file states; None if it states none.
         lines: Each sample's line in a text file, (n,).
+        stream: The name of its stream, where the file gives one.
     """
 
     signals: list[Signal]
     times: Array | None = None
     rate: float | None = None
     lines: NDArray[np.int64] | None = None
+    stream: str | None = None
 
 
 @dataclass(eq=False)
@@ -98,6 +119,15 @@ class Source:
         self.events.append(
             {"time": float(time), "kind": "marker", "cause": cause, "detail": detail}
         )
+
+
+def decode(raw: bytes) -> str:
+    """Return a text field of a binary file, which may be UTF-8 or Latin-1, without its padding."""
+    try:
+        text = raw.decode()
+    except UnicodeDecodeError:
+        text = raw.decode("latin-1")
+    return text.partition("\0")[0].strip()
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

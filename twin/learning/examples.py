@@ -1,6 +1,7 @@
 """From the trials of a manifest to evenly sampled examples, and the channels a model uses."""
 
 import hashlib
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -14,22 +15,22 @@ from controllers.perception.registry import find_kind
 from robots.errors import InputError, suggest
 from robots.interface import Array
 from twin.formats import Channel, Trial, clock, read_manifest
+from twin.formats.manifests import MANIFEST as MANIFEST
+from twin.formats.manifests import unused_rules
 
-MANIFEST = "manifest.csv"
-
+_log = logging.getLogger(__name__)
 _MOSTLY_GAPS = 10  # times a channel's samples that its gaps may hold
 
 
 def read_trials(manifest: str | Path, kind: str) -> list[Trial]:
-    """Read a manifest, or the one in a folder that `twin collect` filled."""
-    path = Path(manifest)
-    path = path / MANIFEST if path.is_dir() else path
-    return read_manifest(path, labelled=find_kind(kind).classifies)
+    """Read a manifest, the one in a folder, or the files that fit a pattern."""
+    return read_manifest(manifest, labelled=find_kind(kind).classifies)
 
 
 def choose_signals(model: Model, trial: Trial) -> Model:
     """Give a new model the inputs and targets that its settings pick from a trial."""
-    channels, settings = trial.channels(), model.settings
+    settings = model.settings
+    channels = _channels(trial, (*settings.inputs, *settings.targets))
     targets = _matching("targets", settings.targets, channels, trial)
     inputs = _matching("inputs", settings.inputs, channels, trial)
     if not settings.horizon and (both := [s.name for s in inputs if s in targets]):
@@ -47,6 +48,8 @@ def load_examples(
     for trial in trials:
         examples.append(_example(model, trial))
         progress(len(examples) / len(trials))
+    if unused := unused_rules(trials):
+        _log.warning("%s, so that rule is not used", unused)
     return examples
 
 
@@ -56,6 +59,19 @@ def fingerprint(model: Model, example: Example) -> str:
     values = np.nan_to_num(values[:2000])
     coarse = np.rint(30 * values / (np.abs(values).max() or 1.0) + 0.123) + 0.0
     return hashlib.sha256(coarse.tobytes() + f"{values.std():.3g}".encode()).hexdigest()[:12]
+
+
+def _channels(trial: Trial, wanted: Iterable[str]) -> dict[str, Channel]:
+    """Read a trial. A model or a setting may still ask for a muscle's EMG by its unit's kind."""
+    channels = trial.channels()
+    for pattern in wanted:
+        kind = pattern.partition(".")[0]
+        if kind in ("voltage", "signal") and not any(fnmatchcase(n, pattern) for n in channels):
+            for name, channel in list(channels.items()):
+                other = f"{kind}.{name.removeprefix('emg.')}"
+                if name.startswith("emg.") and fnmatchcase(other, pattern):
+                    channels[other] = replace(channel, name=other)
+    return channels
 
 
 def _matching(
@@ -81,7 +97,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _example(model: Model, trial: Trial) -> Example:
-    channels = trial.channels()
+    channels = _channels(trial, [signal.name for signal in (*model.inputs, *model.targets)])
     whose = f"the model '{model.name}'" if model.name else "the first trial"
     for signal in (*model.inputs, *model.targets):
         channel = channels.get(signal.name)

@@ -5,9 +5,12 @@ import edfio
 import numpy as np
 import pandas as pd
 import pytest
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robots import InputError
+from twin.formats import read_channels
 from twin.formats.writers import export_run
 from twin.recording.run import Run, create_run
 from twin.recording.stream import StreamWriter
@@ -44,7 +47,7 @@ def run(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("form", ["csv", "parquet", "mot", "edf"])
+@pytest.mark.parametrize("form", ["csv", "parquet", "mot", "edf", "mcap"])
 def test_export_then_import_returns_the_same_channels(run, bring, tmp_path, form):
     export_run(run, form, tmp_path / "out")
     back = bring(tmp_path / "out")
@@ -97,6 +100,50 @@ def test_edf_keeps_samples_at_their_times_across_a_gap(bring, tmp_path):
     back = bring(tmp_path / "out")["x.y"]
     assert_array_equal(back[ticks], ticks)
     assert np.isnan(back[50:80]).all()
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "mot", "edf", "mcap"])
+def test_a_dropout_stays_where_it_was(tmp_path, form):
+    ticks = np.r_[0:50, 80:100]
+    streams = {"s": ({"emg.a": "counts"}, 200, ticks / 200, 1.0 * ticks[:, None])}
+    export_run(make_run(tmp_path / "a", streams), form, tmp_path / "out")
+    for folder in ("a", "out"):
+        channel = read_channels(tmp_path / folder)["emg.a"]
+        known = np.isfinite(channel.values)
+        assert channel.rate == 200
+        assert_array_equal(channel.values[known], ticks)
+        assert_allclose(channel.times[known], ticks / 200)
+
+
+@pytest.mark.parametrize("form", ["parquet", "mcap"])
+def test_a_channel_named_time_or_rate_stays_a_channel(bring, tmp_path, form):
+    units = {"phase.time": "s", "phase.active": "1", "heart.rate": "Hz"}
+    values = np.arange(12.0).reshape(4, 3)
+    run = make_run(tmp_path / "a", {"s": (units, 10, np.arange(4) / 10 - 0.1, values)})
+    export_run(run, form, tmp_path / "out")
+    (stream,) = bring(tmp_path / "out").streams.values()
+    assert_array_equal(stream.read("time", *units), run.streams["s"].read("time", *units))
+
+
+def test_an_outside_reader_finds_ros_messages_in_the_mcap(tmp_path):
+    units = {f"{kind}.{joint}": "1" for kind in ("position", "effort") for joint in ("j1", "j2")}
+    units |= {f"{kind}.{axis}": "1" for kind in ("force", "moment") for axis in "xyz"}
+    values = np.arange(30.0).reshape(3, 10)
+    run = make_run(tmp_path / "a", {"robot": (units, 2, np.arange(3) / 2, values)})
+    (path,) = export_run(run, "mcap", tmp_path / "out")["files"]
+    with path.open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        last = {found.channel.topic: found for found in reader.iter_decoded_messages()}
+    assert {topic: (m.schema.name, m.message.log_time) for topic, m in last.items()} == {
+        "/robot": ("rehab_twin/msg/Robot", 10**9),
+        "/joint_states": ("sensor_msgs/msg/JointState", 10**9),
+        "/wrench": ("geometry_msgs/msg/WrenchStamped", 10**9),
+    }
+    joints = last["/joint_states"].decoded_message
+    assert (joints.name, joints.header.stamp.sec) == (["j1", "j2"], 1)
+    assert (joints.position, joints.velocity, joints.effort) == ([20, 21], [], [22, 23])
+    assert last["/wrench"].decoded_message.wrench.torque.z == 29
+    assert last["/robot"].decoded_message.force_x == 24
 
 
 def test_a_failed_export_leaves_nothing(tmp_path):

@@ -19,8 +19,8 @@ def test_noraxon_with_its_header(bring):
         '"type","name","time_units","begin_time","frequency","count","units"\n'
         '"signal","RT BICEPS","s",0.0,2000,4,"uV"\n\n"time","value"\n0,1\n0.0005,2\n0.001,3\n'
     )
-    assert listing(run) == {"voltage.rt_biceps": ("V", 2000, 3)}
-    assert_allclose(run["voltage.rt_biceps"], [1e-6, 2e-6, 3e-6])
+    assert listing(run) == {"emg.rt_biceps": ("V", 2000, 3)}
+    assert_allclose(run["emg.rt_biceps"], [1e-6, 2e-6, 3e-6])
     assert run.summary["warnings"] == [
         "trial.dat: the header announces 4 rows, and the file holds 3"
     ]

@@ -150,7 +150,7 @@ def test_blocks_do_not_change_the_result(bring, monkeypatch):
     """The decimal mark shows late, and clean blocks alternate with ragged ones."""
     rows = [f"{i};{i if i < 150 else f'{i},5'}" + ";" * (i % 70 == 0) for i in range(300)]
     text = "time [ms];a [N]\n" + "\n".join(rows)
-    monkeypatch.setattr(numbers, "_BLOCK_CHARACTERS", 100)
+    monkeypatch.setattr("twin.formats.tables.text.BLOCK_CHARACTERS", 100)
     assert list(bring(text)["force.a"]) == [i + 0.5 * (i >= 150) for i in range(300)]
     with pytest.raises(InputError, match="line 282: 'x'"):
         bring(text.replace("280,5", "x"))

@@ -33,7 +33,10 @@ KindArgument = Annotated[
 ]
 DataOption = Annotated[
     Path,
-    typer.Option(metavar="MANIFEST", help="A CSV file of trials: file, person and maybe label."),
+    typer.Option(
+        metavar="MANIFEST",
+        help="A CSV file of trials (file, person, maybe label), or 'DIR/{person}_{label}_*.txt'.",
+    ),
 ]
 
 

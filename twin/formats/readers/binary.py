@@ -1,220 +1,142 @@
-"""C3D, EDF, XDF and Parquet, through the libraries of those formats."""
+"""The binary formats: how each begins, and which reader takes it or how to convert it."""
 
-import logging
 import re
-import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zipfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-from urllib.parse import unquote
-
-import numpy as np
+from typing import NamedTuple
 
 from robots.errors import InputError, import_extra
-from twin.formats.naming import full_name
-from twin.formats.source import Group, Signal, Source, listed
-from twin.formats.tables.numbers import unpack
-from twin.formats.units import COUNTS, split_title
+from twin.formats.isolation import isolated
+from twin.formats.readers import c3d, containers, edf, ros, wfdb, xdf
+from twin.formats.source import Options, Source
+from twin.formats.tables.text import first_bytes, is_text
 
-EDF_MISSING = -32768
-EDF_NOTE = re.compile(r"rehab-twin start=(\S+) samples=(\d+) rate=(\S+)")
-"""In the prefilter field of our exports: what EDF itself cannot say."""
-
-_C3D_OUTPUTS = {"ANGLES": "deg", "FORCES": "N", "MOMENTS": "Nmm", "POWERS": "W"}
+Content = Source | dict[str, bytes]
+"""Signals, or the text of a workbook's sheets by name."""
 
 
-@contextmanager
-def _reading(path: Path, what: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # these libraries raise all kinds for a damaged file
-        raise InputError(f"{path} is a damaged {what} file ({error}); export it again") from None
+class Format(NamedTuple):
+    """A format that is read.
+
+    Attributes:
+        name: What messages call it.
+        signature: A pattern for the file's `_signature`.
+        read: Its reader.
+        modules: What the reader imports.
+        pace: The processor time in s that reading may take for each MB.
+    """
+
+    name: str
+    signature: bytes
+    read: Callable[[Path, Options], Content]
+    modules: tuple[str, ...]
+    pace: float = 0.3
 
 
-def read_c3d(path: Path, start: bytes) -> Source | None:
-    """Read the points, analog channels and events of a C3D file."""
-    processor = start[512 * (start[0] - 1) + 3 :][:1]
-    if start[1:2] != b"\x50" or processor not in (b"T", b"U", b"V") or b"\0" not in start[:512]:
+_ROS = ("rosbags.typesys", "rosbags.rosbag1", "rosbags.rosbag2", "mcap.reader")
+_BAG = Format("a ROS 2 bag", rb"\.db3\nSQLite format 3", ros.read_bag2, _ROS, 20)
+_ANY = rb"[^\n]*\n"  # suffix
+_FORMATS = (
+    Format("XDF", _ANY + rb"XDF:", xdf.read, ("pyxdf",), 2),
+    Format("Parquet", _ANY + rb"PAR1\x15", containers.read_parquet, ("pyarrow.parquet",), 1),
+    Format(
+        "EDF", _ANY + rb"(0[ \0]{7}[^\n]{160}\s?\d\d?\D[^\n]{80}|\xffBIOSEMI)", edf.read, ("edfio",)
+    ),
+    Format("MATLAB", _ANY + rb"MATLAB 7\.3 MAT", containers.read_hdf5, ("h5py",), 1),
+    Format(
+        "MATLAB",
+        _ANY + rb"MATLAB 5\.0 MAT|\.mat\n.{0,3}\0.*",
+        containers.read_mat,
+        ("scipy.io",),
+        1,
+    ),
+    Format(
+        "HDF5", _ANY + rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", containers.read_hdf5, ("h5py",)
+    ),
+    Format("NumPy", _ANY + rb"\x93NUMPY|zip [^\n]*\.npy |\.npz\nPK", containers.read_numpy, ()),
+    Format(
+        "a workbook",
+        rb"zip [^\n]*(xl/workbook|content\.xml)|\.(xls[xmb]?|ods)\n(PK|\xd0\xcf\x11\xe0)",
+        containers.read_workbook,
+        ("python_calamine",),
+        5,
+    ),
+    Format("a ROS 1 bag", _ANY + rb"#ROSBAG V", ros.read_bag1, _ROS, 20),
+    Format("MCAP", _ANY + rb"\x89MCAP", ros.read_mcap, _ROS, 20),
+    _BAG,
+    Format("WFDB", rb"\.hea\n", wfdb.read, ("wfdb",), 1),
+    # Two bytes are all that marks C3D, so it comes last.
+    Format("C3D", _ANY + rb"[\x01-\x1f]P.{0,30}\0", c3d.read, ("c3d",)),
+)
+# Formats that are not read: signature, name, and the way to convert.
+_FOREIGN = (
+    (rb"\.acq\n", "a Biopac AcqKnowledge file", "save it from AcqKnowledge as text with a header"),
+    (rb"\.(adicht|adidat)\n", "a LabChart file", "export it from LabChart as text"),
+    (_ANY + rb"TDS[mh]", "a LabVIEW TDMS file", "convert it to HDF5 with npTDMS, or save an .lvm"),
+    (rb"\.(hpf|shpf|delsys)\n", "a Delsys file", "export it as CSV with the Delsys File Utility"),
+    (rb"\.(log|rwx)\n", "perhaps a Biometrics log", "export it from DataLOG as text"),
+    (rb"\.qtm\n", "a Qualisys file", "export it from QTM as C3D or TSV"),
+    (rb"\.(x1d|x2d)\n", "a Vicon raw file", "export it from Nexus as C3D or CSV"),
+    (rb"\.tdf\n", "a BTS TDF file", "export it as C3D or .emt"),
+    (rb"\.(mtb|mvn)\n", "an Xsens file", "export it from MT Manager or MVN as text or C3D"),
+    (rb"\.(otb\+?|otb4)\n", "an OT Bioelettronica file", "export it from OT BioLab as CSV"),
+    (rb"\.(smrx?|s2rx)\n", "a Spike2 file", "export it from Spike2 as EDF or text"),
+    (rb"\.(eeg|fif|fdt|cnt|gdf)\n", "an EEG file", "export it as EDF, with MNE-Python for example"),
+    (rb"\.abf\n", "an Axon file", "save it from Clampfit as text"),
+    (rb"\.dat\n", "", "if it is a WFDB record, put its .hea beside it; else export it as CSV"),
+    (_ANY + rb"MDF  ", "an ASAM MDF file", "export it as CSV, with asammdf for example"),
+    (_ANY + rb"\x80[\x02-\x05]", "a Python pickle, which could run code", "save it as .npz"),
+    (rb"\.(rds|rdata|rda)\n", "an R file", "save it from R with write.csv"),
+    (_ANY + rb"\$FL[23]", "an SPSS file", "save it from SPSS as CSV"),
+    (_ANY + rb"(ARROW1|FEA1)", "an Arrow or Feather file", "save it as Parquet"),
+    (_ANY + rb"SQLite format 3", "an SQLite database", "export a table as CSV, or name a bag .db3"),
+    (rb"zip [^\n]*(word|ppt)/", "a Word or PowerPoint document", "save its table as CSV"),
+    (_ANY + rb"\xd0\xcf\x11\xe0", "a Microsoft Office file", "save its table as CSV"),
+    (_ANY + rb"%PDF-", "a PDF document", "save its table as CSV"),
+    (rb"zip |" + _ANY + rb"PK\x03\x04", "a ZIP archive", "unpack it"),
+    (_ANY + rb"\x1f\x8b", "a gzip file", "unpack it"),
+    (_ANY + rb"(BZh|\xfd7zXZ|7z\xbc\xaf|\(\xb5/\xfd|Rar!|.{257}ustar)", "an archive", "unpack it"),
+    (_ANY + rb"(\x89PNG|\xff\xd8\xff|GIF8|.{4}ftyp)", "a picture or video", "name the recording"),
+    (_ANY + rb"RIFF", "a WAV or AVI file", "save its samples as .npy, with scipy.io.wavfile"),
+    (_ANY, "", "export it as CSV, C3D or EDF from the program that wrote it"),
+)  # fmt: skip
+
+
+def read(path: Path, options: Options, *, tables_only: bool = False) -> Content | None:
+    """Read a binary file or the folder of a bag. Return None for text."""
+    if path.is_dir():
+        return _read(_BAG, path, options, list(path.iterdir()))
+    start = first_bytes(path)
+    signature = _signature(path, start)
+    for form in _FORMATS:
+        if re.match(form.signature, signature, re.DOTALL):
+            if tables_only and form.read is not containers.read_workbook:
+                raise InputError(f"{path} is a recording, not a manifest; list it in one")
+            samples = path.parent.glob("*.dat") if form.name == "WFDB" else ()
+            parts = [path, *(file for file in samples if file.name.encode() in start)]
+            return _read(form, path, options, parts)
+    if is_text(start, options.encoding):
         return None
-    ezc3d = import_extra("ezc3d", "formats")
-    with _reading(path, "C3D"):
-        order = ">" if processor == b"V" else "<"
-        points, analogs, first, last = struct.unpack_from(order + "4H", start, 2)
-        data_start = 512 * (struct.unpack_from(order + "H", start, 16)[0] - 1)
-        if path.stat().st_size <= data_start:
-            raise ValueError("it ends before its samples begin")
-        file = ezc3d.c3d(str(path))
-        parameters, data = file["parameters"], file["data"]
-
-        def value(group: str, key: str) -> list[Any]:
-            keys = [key, *(f"{key}{n}" for n in range(2, 10))]  # lists go on past 255 entries
-            return [v for k in keys for v in parameters.get(group, {}).get(k, {}).get("value", [])]
-
-        source = Source("C3D", [])
-        frames = data["points"].shape[2]
-        if (points or analogs) and frames < last - first + 1:
-            source.notes.append(
-                f"the header announces {last - first + 1} frames; {frames} are read"
-            )
-        origin = file["header"]["points"]["first_frame"] / float(value("POINT", "RATE")[0] or 1)
-        units = dict.fromkeys(value("POINT", "LABELS"), (value("POINT", "UNITS") or [""])[0])
-        outputs = {
-            label: (value("POINT", f"{key[:-1]}_UNITS") or [usual])[0]
-            for key, usual in _C3D_OUTPUTS.items()
-            for label in value("POINT", key)
-        }
-        markers = [
-            Signal(
-                f"{label} {axis}",
-                outputs.get(label, units[label]) or None,
-                np.array(data["points"][a, i]),
-                None if label in outputs else "marker",
-            )
-            for i, label in enumerate(value("POINT", "LABELS")[: data["points"].shape[1]])
-            for a, axis in enumerate("xyz")
-        ]
-        analog_units = dict(enumerate(value("ANALOG", "UNITS")))
-        labels = value("ANALOG", "LABELS")
-        channels = [
-            Signal(labels[i], analog_units.get(i) or None, np.array(samples))
-            for i, samples in enumerate(data["analogs"][0])
-        ]
-        for signals, group in ((markers, "POINT"), (channels, "ANALOG")):
-            if signals:
-                rate = float(f"{value(group, 'RATE')[0]:.7g}")  # stored in single precision
-                times = origin + np.arange(len(signals[0].values)) / rate
-                source.groups.append(Group(signals, times, rate))
-        if names := value("EVENT", "LABELS"):
-            minutes, seconds = np.reshape(value("EVENT", "TIMES"), (2, -1))
-            contexts = dict(enumerate(value("EVENT", "CONTEXTS")))
-            for i, name in enumerate(names):
-                source.mark(60 * minutes[i] + seconds[i], contexts.get(i, ""), name)
-    return source
+    name, remedy = next(row[1:] for row in _FOREIGN if re.match(row[0], signature, re.DOTALL))
+    raise InputError(
+        f"{path} is {name or 'a binary file'}: neither text nor a format that twin reads; {remedy}"
+    )
 
 
-def read_edf(path: Path, start: bytes) -> Source | None:
-    """Read the signals and annotations of an EDF, EDF+ or BDF file."""
-    if not re.match(rb"(?s)(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d{4}.\d\d.\d\d", start):
-        return None
-    pyedflib = import_extra("pyedflib", "formats")
-    source = Source("EDF", [])
-    with _reading(path, "EDF"):
-        # Checked here because the library reports a short file on standard output.
-        count = int(start[252:256])
-        sizes = start[256 + 216 * count :][: 8 * count]
-        record = sum(int(sizes[i : i + 8]) for i in range(0, 8 * count, 8))
-        record *= 3 if start[0] == 0xFF else 2
-        if path.stat().st_size < 256 * (count + 1) + int(start[236:244]) * record:
-            raise ValueError("it is shorter than its header says")
-        with pyedflib.EdfReader(str(path), check_file_size=pyedflib.DO_NOT_CHECK_FILE_SIZE) as file:
-            for i, header in enumerate(file.getSignalHeaders()):
-                signal = Signal(header["label"], header["dimension"] or None, file.readSignal(i))
-                origin, rate = 0.0, float(header["sample_frequency"])
-                if ours := EDF_NOTE.fullmatch(header["prefilter"]):
-                    signal.values[file.readSignal(i, digital=True) == EDF_MISSING] = np.nan
-                    signal.values = signal.values[: int(ours[2])]
-                    signal.name, signal.unit = split_title(unquote(header["transducer"]))
-                    origin, rate = float(ours[1]), float(ours[3])
-                elif "emg" in header["transducer"].casefold():
-                    signal.kind = "emg"
-                times = origin + np.arange(len(signal.values)) / rate
-                source.groups.append(Group([signal], times, rate))
-            for onset, _, text in zip(*file.readAnnotations(), strict=True):
-                source.mark(onset, "annotation", str(text))
-    return source
+def _read(form: Format, path: Path, options: Options, parts: list[Path]) -> Content:
+    for module in form.modules:
+        import_extra(module, "formats")  # once for all files, and outside the limits
+    size = sum(part.stat().st_size for part in parts)
+    return isolated(lambda: form.read(path, options), path, form.name, size, form.pace)
 
 
-class _Complaints(logging.Handler):
-    """Keeps the errors that pyxdf logs, and recovers from, when a file is damaged."""
-
-    def __init__(self, notes: list[str]) -> None:
-        super().__init__(logging.ERROR)
-        self._notes = notes
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._notes.append(f"part of the file is damaged and left out: {record.getMessage()}")
-
-
-def read_xdf(path: Path, start: bytes) -> Source | None:
-    """Read the streams of an XDF file on the recorder's clock. Text streams become markers."""
-    if not start.startswith(b"XDF:"):
-        return None
-    pyxdf = import_extra("pyxdf", "formats")
-    source = Source("XDF", [])
-    logger, complaints = logging.getLogger("pyxdf"), _Complaints(source.notes)
-    logger.addHandler(complaints)
-    with _reading(path, "XDF"):
+def _signature(path: Path, start: bytes) -> bytes:
+    """Return the suffix, a line feed and the first bytes; for ZIP, `zip` and the names in it."""
+    if start.startswith(b"PK\x03\x04"):
         try:
-            # Smoothing the stamps would hide short gaps.
-            streams, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
-        finally:
-            logger.removeHandler(complaints)
-        for stream in streams:
-            _add_stream(stream, source)
-    return source
-
-
-def _inside(node: Any, *tags: str) -> Any:
-    """Follow XML tags through pyxdf's dictionaries of lists; None where one is absent."""
-    for tag in tags:
-        node = (node.get(tag) or [None])[0] if isinstance(node, dict) else None
-    return node
-
-
-def _add_stream(stream: dict[str, Any], source: Source) -> None:
-    info, times, samples = stream["info"], stream["time_stamps"], stream["time_series"]
-    name, form = _inside(info, "name") or "stream", _inside(info, "channel_format")
-    if not len(times):
-        source.notes.append(f"stream {name} holds no samples")
-        return
-    if not stream.get("footer"):
-        source.notes.append(f"stream {name} has no footer, so the recording was cut short")
-    for first, _ in info.get("clock_segments", [])[1:]:
-        source.notes.append(
-            f"the clock of stream {name} jumps (a reset) at {times[first]:.10g} s; the file's "
-            "clock offsets correct it"
-        )
-    if form == "string":
-        for time, texts in zip(times, samples, strict=True):
-            source.mark(time, name, " ".join(texts))
-        return
-    described = dict(enumerate((_inside(info, "desc", "channels") or {}).get("channel", [])))
-    signals = []
-    for i, values in enumerate(np.asarray(samples).T):
-        label = _inside(described.get(i), "label") or i + 1
-        kind = (_inside(described.get(i), "type") or _inside(info, "type") or "").casefold()
-        unit = _inside(described.get(i), "unit") or (COUNTS if form.startswith("int") else None)
-        known = kind if kind in ("emg", "eeg", "ecg") else None
-        signals.append(Signal(f"{name} {label}", unit, values.astype(float), known))
-    source.groups.append(Group(signals, times, float(_inside(info, "nominal_srate")) or None))
-
-
-def read_parquet(path: Path, start: bytes) -> Source | None:
-    """Read a Parquet table whose columns are titled like those of a CSV export."""
-    if not start.startswith(b"PAR1\x15"):
-        return None
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    with _reading(path, "Parquet"), parquet.ParquetFile(path) as file:
-        schema = file.schema_arrow
-        numeric = [
-            f.name for f in schema if pa.types.is_floating(f.type) or pa.types.is_integer(f.type)
-        ]
-        if not file.metadata.num_rows:
-            raise InputError(f"{path} holds no rows; export it again")
-        group = Group([], rate=float((schema.metadata or {}).get(b"rate_hz", 0)) or None)
-        for title in numeric:
-            column = file.read([title]).column(0).cast(pa.float64(), safe=False)
-            label, unit = split_title(title)
-            values = unpack(column)[0].copy()
-            if (label.casefold(), unit) == ("time", "s"):
-                group.times = values
-            else:
-                group.signals.append(Signal(label, unit, values, name=full_name(label)))
-    others = [name for name in schema.names if name not in numeric]
-    notes = [f"columns that are not numbers are left out: {listed(others)}"] if others else []
-    return Source("Parquet", [group], notes)
+            with zipfile.ZipFile(path) as archive:
+                return f"zip {' '.join(archive.namelist())} ".encode(errors="replace")
+        except (zipfile.BadZipFile, ValueError, OSError, NotImplementedError):
+            pass  # its suffix tells what it was meant to be
+    return path.suffix.casefold().encode(errors="replace") + b"\n" + start[:4096]

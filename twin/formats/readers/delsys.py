@@ -14,6 +14,8 @@ _LABEL = re.compile(
     r"Label: (.*) Sampling frequency: (\S+) Number of points: (\d+) .*?Unit: (.*?) ?Domain Unit",
     re.IGNORECASE,
 )
+_RATE = re.compile(r"\s*\(?(-?\d[\d.,]*) ?Hz\)?$")
+_USUAL_UNITS = {"emg": "mV", "acc": "g", "gyr": "deg/s"}
 
 
 def read_emgworks(table: Table, options: Options) -> Source | None:
@@ -63,23 +65,34 @@ def read_discover(table: Table, options: Options) -> Source | None:
     head = table.head
     if not any("trigno discover" in " ".join(row.cells).casefold() for row in head[:4]):
         return None
-    at = next((i for i, r in enumerate(head) if any(c.endswith(" Hz") for c in r.cells)), 0)
+    at = next((i for i, r in enumerate(head) if any(map(_RATE.search, r.cells))), 0)
     data = [r for r in head[at + 1 :] if looks_numeric(r.cells[0]) and r.cells[0][-1].isdigit()]
-    if at < 3 or not data:
+    # Up to version 1.4 the rates are in the titles, which state no units.
+    top = at - (2 if any(cell.endswith("Hz)") for cell in head[at].cells) else 3)
+    if top < 0 or not data:
         raise table.error(head[0].line, "no rates in Hz with data below them; export it again")
-    sensors, header, rates = head[at - 3], head[at - 1], head[at]
-    titles = {c: title for c, title in enumerate(header.cells) if title}
+    sensors = head[top]
+    rates = head[at]
+    titles = {c: title for c, title in enumerate(head[top + 2].cells) if title}
     # Markers stand to the right of the channels.
     body = read_numbers(table, data[0].line, titles, None, progress=options.progress)
     groups, sensor, clock = [], "", None
     for column, title in titles.items():
-        sensor = re.sub(r" ?\(\d+\)$", "", sensors.cell(column)) or sensor
+        sensor = re.sub(r"\s*\(\d+\)$", "", sensors.cell(column)) or sensor
         if "time series" in title.casefold():
             clock = column
         elif end := body.ends[column]:
-            label, unit = split_title(title)
-            rate = stated_number(table, rates.line, rates.cell(column), f"the rate of '{title}'")
-            times = np.arange(end) / rate if clock is None else body.columns[clock][:end]
+            label, unit = split_title(_RATE.sub("", title))
+            if unit is None and (unit := _USUAL_UNITS.get(label[:3].casefold())):
+                table.notes.append(
+                    "no units are stated, so EMG is read in mV, ACC in g and GYRO in deg/s; "
+                    "correct any with --unit CHANNEL=UNIT"
+                )
+            stated = match[1] if (match := _RATE.search(rates.cell(column))) else rates.cell(column)
+            rate = None  # -1 Hz stands for samples that come at no fixed rate
+            if clock is None or not stated.startswith("-"):
+                rate = stated_number(table, rates.line, stated, f"the rate of '{title}'")
+            times = np.arange(end) / (rate or 1) if clock is None else body.columns[clock][:end]
             signal = Signal(f"{sensor} {label}", unit, body.columns[column][:end])
             groups.append(Group([signal], times, rate, body.lines[:end]))
     return Source("Delsys Trigno", groups)

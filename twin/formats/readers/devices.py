@@ -1,26 +1,14 @@
-"""Text exports of BTS, Noraxon, OpenBCI and OpenSignals."""
+"""Text exports of Noraxon and OpenSignals, whose headers are a table and JSON."""
 
 import json
 import re
 
-import numpy as np
-
 from twin.formats.clock import count_times
 from twin.formats.readers import plain
 from twin.formats.source import Group, Options, Signal, Source
-from twin.formats.tables.numbers import check_count, numeric_titles, read_numbers, stated_number
+from twin.formats.tables.numbers import check_count, read_numbers, stated_number
 from twin.formats.tables.text import Row, Table
-from twin.formats.units import COUNTS
-
-# Title, unit and kind of the columns of an OpenBCI file that hold measurements.
-_OPENBCI = (
-    ("exg", "uV", "exg"),
-    ("accel", "g", "acc"),
-    ("analog", COUNTS, "analog"),
-    ("digital", COUNTS, "digital"),
-    ("marker", COUNTS, "digital"),
-)
-_HOST_DELAY = 0.5  # s by which a host may stamp a packet late
+from twin.formats.units import COUNTS, to_si
 
 
 def _announces(table: Table, words: str) -> bool:
@@ -30,36 +18,6 @@ def _announces(table: Table, words: str) -> bool:
 def _row(table: Table, start: str) -> Row | None:
     """Return the first row that starts with a pattern."""
     return next((r for r in table.head if re.match(start, r.cells[0], re.IGNORECASE)), None)
-
-
-def read_bts(table: Table, options: Options) -> Source | None:
-    """Read a BTS `.emt` file of tracks."""
-    if not _announces(table, "bts ascii format"):
-        return None
-    header = _row(table, "frame$")
-    if header is None or header.cell(1).casefold() != "time":
-        raise table.error(1, "this BTS file has no Frame and Time columns; export it as tracks")
-    stated = {r.cells[0].casefold().rstrip(":"): r for r in table.head if r.line < header.line}
-    kind, unit, frames = (
-        stated.get(key, Row(0, [])).cell(1) for key in ("type", "measure unit", "frames")
-    )
-    titles = numeric_titles(table, header, 2)
-    body = read_numbers(
-        table, header.line + 1, titles, len(header.cells), progress=options.progress
-    )
-    check_count(table, frames, len(body.lines))
-    signals = [
-        Signal(titles[c], unit or None, values, "emg" if "emg" in kind.casefold() else None)
-        for c, values in body.columns.items()
-        if c > 1
-    ]
-    row = stated.get("frequency")
-    rate = stated_number(table, row.line, row.cell(1), "the frequency") if row else None
-    frame, times = body.columns[0], body.columns[1]
-    if rate and np.abs(times[0] + (frame - frame[0]) / rate - times).max() < 1.1e-3:
-        # The time column has three decimals, too few above 1 kHz.
-        times = times[0] + (frame - frame[0]) / rate
-    return Source("BTS", [Group(signals, times, rate, body.lines)])
 
 
 def read_noraxon(table: Table, options: Options) -> Source | None:
@@ -76,40 +34,10 @@ def read_noraxon(table: Table, options: Options) -> Source | None:
         for signal in group.signals:
             if signal.label == table.path.stem:
                 signal.label = stated.get("name") or signal.label
+            signal.electrode = to_si(signal.unit or "") == to_si("uV")
     if source.groups:
         check_count(table, stated.get("count", ""), len(source.groups[0].signals[0].values))
     return Source("Noraxon", source.groups, clocks=source.clocks)
-
-
-def read_openbci(table: Table, options: Options) -> Source | None:
-    """Read a recording of the OpenBCI GUI, version 5 or later."""
-    header, stated = _row(table, "sample index"), _row(table, r"%sample rate\s*=")
-    if not _announces(table, "%openbci") or header is None or stated is None:
-        return None
-    rate = stated_number(table, stated.line, stated.cells[0].partition("=")[2], "the sample rate")
-    kinds = {
-        column: (unit, kind)
-        for column, title in enumerate(header.cells)
-        for start, unit, kind in _OPENBCI
-        if title.casefold().startswith(start)
-    }
-    stamps = [c for c, title in enumerate(header.cells) if title.casefold() == "timestamp"]
-    titles = {c: header.cells[c] for c in (0, *kinds, *stamps)}
-    width = len(header.cells)
-    body = read_numbers(table, header.line + 1, titles, width, progress=options.progress)
-    counter = body.columns[0]
-    # A Cyton counts to 255, a Ganglion to 200.
-    times = count_times(counter, 201 if counter.max() == 200 else 256, rate)
-    for column in stamps:
-        host = body.columns[column] / (1000 if body.columns[column][0] > 1e11 else 1)
-        slips = np.diff(host) - np.diff(times)
-        if len(found := np.flatnonzero(np.abs(slips) > _HOST_DELAY)):
-            table.notes.append(
-                f"the computer's clock jumps by {slips[found[0]]:.3g} s against the sample index "
-                f"at line {body.lines[found[0] + 1]} ({len(found)} in all); times follow the index"
-            )
-    signals = [Signal(titles[c], unit, body.columns[c], kind) for c, (unit, kind) in kinds.items()]
-    return Source("OpenBCI", [Group(signals, times, rate, body.lines)])
 
 
 def read_opensignals(table: Table, options: Options) -> Source | None:

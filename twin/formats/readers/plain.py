@@ -2,38 +2,36 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
 from robots.errors import InputError, suggest
+from twin.formats.clock import TIME_TITLE, to_seconds
 from twin.formats.naming import full_name, matches
 from twin.formats.source import Group, Options, Signal, Source, listed
 from twin.formats.tables.numbers import (
     MISSING,
     Body,
+    is_clock,
     is_comment,
     looks_numeric,
-    parse_clock,
     parse_number,
     read_numbers,
     stated_number,
     text_columns,
 )
-from twin.formats.tables.text import Row, Table, from_text
+from twin.formats.tables.text import TRANSPOSE, Row, Table, from_text
 from twin.formats.units import split_title, to_si
 
 EVENT_TITLES = ("time [s]", "kind", "cause", "detail")
-_TIME = re.compile(
-    r"(?:t|times?|timer|time[ _]?stamps?|date[ _]?time|elapsed(?:[ _]time)?|zeit|temps|tiempo)"
-    r"(?:[ _](s|sec|seconds|us|ns))?|(seconds|sec)",
-    re.IGNORECASE,
-)
 _INDEX = re.compile(r"#|frames?|samples?|index|sample[ _]?(index|number)", re.IGNORECASE)
 _RATE = re.compile(
-    r"\W*(?:sampl\w*[ _]?(?:rate|frequency)|rate|frequency|fs)(?: ?[\[(]hz[\])])?[\s:=]+(\d.*)",
+    r"\W*(?:(?:sampl\w*|update|frame|data)[ _]?(?:rate|freq\w*)|rate|frequency|fs)"
+    r"(?: ?[\[(]hz[\])]|_hz)?[\s:=]+(\d.*)",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r"\W*units?[\s:=]+(.+)", re.IGNORECASE)
 
 
 def read_events(table: Table, _: Options) -> Source | None:
@@ -57,8 +55,12 @@ def read(
     """Read a table of numbers under a header. The units are for columns that state none."""
     above, data = _split_head(table)
     labels, units = _titles(table, above, data)
+    if labels[-1] == f"column {len(labels)}":
+        _check_untitled(table, data, options)
+    stated_units = (_UNIT.fullmatch(" ".join(row.cells)) for row in above)
+    unit = unit or next((match[1] for match in stated_units if match and to_si(match[1])), None)
     clocks = _time_columns(table, labels, units, data, options)
-    stamps = [c for c in clocks if _is_clock(data[0].cell(c))]
+    stamps = [c for c in clocks if is_clock(data[0].cell(c))]
     text = text_columns(data) - set(stamps)
     if skipped := [labels[c] for c in sorted(text) if c < len(labels)]:
         table.notes.append(f"columns of text are left out: {listed(skipped)}")
@@ -74,7 +76,10 @@ def read(
     )
     for column in clocks:
         stated = "s" if column in stamps else units[column] or time_unit
-        _to_seconds(table, body, column, labels[column], stated, options)
+        where = f"{table.path}, line {body.lines[0]}"
+        to_seconds(body.columns[column], labels[column], stated, options, where, table.notes)
+    if not clocks:
+        _drop_false_sample(table, body, titled=labels[-1] != f"column {len(labels)}")
     signals = {
         c: Signal(
             table.path.stem if label.casefold() == "value" else label,
@@ -122,13 +127,6 @@ def split_groups(
     return list(groups.values())
 
 
-def _is_clock(cell: str) -> bool:
-    with suppress(ValueError):
-        parse_clock(cell)
-        return True
-    return False
-
-
 def _is_row_number(label: str, values: np.ndarray) -> bool:
     """Recognise the untitled first column that pandas and R write."""
     return label == "column 1" and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
@@ -151,7 +149,8 @@ def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
 
     def is_header(row: Row) -> bool:
         words = [c for c in row.cells if c.casefold() not in MISSING and not looks_numeric(c)]
-        named = any(_TIME.fullmatch(split_title(c)[0]) or _INDEX.fullmatch(c) for c in words)
+        named = any(TIME_TITLE.fullmatch(split_title(c)[0]) or _INDEX.fullmatch(c) for c in words)
+        named = named or bool(_RATE.fullmatch(" ".join(row.cells)))
         return named or (bool(words) and not any(map(looks_numeric, row.cells)))
 
     start = next((i for i, row in enumerate(head) if is_data(row)), head.index(last[0]))
@@ -164,6 +163,7 @@ def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
 def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str], list[str | None]]:
     """Return each column's label and unit."""
     width = len(data[0].cells)
+    above = [r for r in above if not _RATE.fullmatch(" ".join(r.cells)) and not _is_unit_line(r)]
     if above and len(above[-1].cells) == 1 < width and is_comment(above[-1]):
         above = []  # only comments stand above the data
     if not above:
@@ -175,6 +175,7 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
         known = [bool(to_si(cell)) for cell in bare if cell]
         if 2 * sum(known) > len(known) and "t" not in bare:
             header, below = above[-2], Row(header.line, bare)
+    header = _likeliest_titles(table, [r for r in above if r.line <= header.line], width)
     labels, units = [], []
     for column, cell in enumerate(header.cells):
         cell = re.sub(r"^[#%]\s*(?=\w)", "", cell) if column == 0 else cell
@@ -192,6 +193,70 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     return labels, units
 
 
+def _is_unit_line(row: Row) -> bool:
+    match = _UNIT.fullmatch(" ".join(row.cells))
+    return bool(match and to_si(match[1]))
+
+
+def _likeliest_titles(table: Table, rows: list[Row], width: int) -> Row:
+    """Choose among header rows that span the table: the last, unless only another names a time."""
+
+    def names_time(row: Row) -> bool:
+        return any(TIME_TITLE.fullmatch(split_title(cell)[0]) for cell in row.cells)
+
+    last = rows[-1]
+    stack = [last]
+    for row in rows[-2::-1]:
+        if row.line != stack[-1].line - 1 or len(row.cells) != len(last.cells) or is_comment(row):
+            break
+        stack.append(row)
+    if len(stack) == 1 or width < 2 or names_time(last):
+        return last
+    worded = [row for row in stack if not any(map(looks_numeric, row.cells))]
+    distinct = [row for row in worded if len(set(row.cells)) == len(row.cells)]
+    chosen = next(filter(names_time, worded), None) or next(iter(distinct), last)
+    others = listed([str(row.line) for row in stack[::-1] if row is not chosen])
+    table.notes.append(f"the titles are taken from line {chosen.line}, not from line {others}")
+    return chosen
+
+
+def _check_untitled(table: Table, data: list[Row], options: Options) -> None:
+    """Refuse a table that lies on its side, or may be one column with decimal commas."""
+    width = max(len(row.cells) for row in data)
+    if width > max(100, 10 * len(data)) and not any(islice(table.rows(), len(table.head), None)):
+        raise table.error(data[0].line, f"{len(data)} rows of {width:,} columns; {TRANSPOSE}")
+    if table.separator != "," or table.decimal or options.time or width != 2:
+        return
+    lines = [table.lines[row.line - 1].strip() for row in data]
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?", line) for line in lines):
+        return
+    whole, fraction = (np.array([float(row.cell(c) or "nan") for row in data]) for c in (0, 1))
+    doubt = f"'{lines[0]}' may be two numbers, or one with a decimal comma"
+    alike = whole.min() >= 0 and 0.3 < (whole.max() + 1) / (fraction.max() + 1) < 3
+    if not (alike or (np.diff(whole) > 0).all() or np.mean(np.diff(fraction) != 0) < 0.2):
+        raise table.error(data[0].line, f"{doubt}; import it with --decimal . or --decimal ,")
+    table.notes.append(f"{doubt}, and is read as two; else pass --decimal ,")
+
+
+def _drop_false_sample(table: Table, body: Body, titled: bool) -> None:
+    """Leave out a first row that numbers the columns, as pandas does, or counts the samples."""
+    first = np.array([values[0] for values in body.columns.values()])
+    rest = len(body.lines) - 1
+    numbers = not titled and len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+    if not rest or not (numbers or (first == rest).all()):
+        return
+    whole = all((values[1:1000] % 1 == 0).all() for values in body.columns.values())
+    what = f"line {body.lines[0]} {'numbers the columns' if numbers else 'counts the samples'}"
+    if whole or (numbers and len(first) < 3) or (not numbers and not titled):
+        table.notes.append(f"perhaps {what}; it is read as a sample, so delete it if it is none")
+        return
+    table.notes.append(f"{what}, so it is not read as a sample")
+    body.lines = body.lines[1:]
+    for column, values in body.columns.items():
+        body.columns[column] = values[1:]
+        body.ends[column] = max(body.ends[column] - 1, 0)
+
+
 def _time_columns(
     table: Table, labels: list[str], units: list[str | None], data: list[Row], options: Options
 ) -> list[int]:
@@ -206,7 +271,7 @@ def _time_columns(
         return found
     found = []
     for column, label in enumerate(labels):
-        named = _TIME.fullmatch(label)
+        named = TIME_TITLE.fullmatch(label)
         if named:
             units[column] = units[column] or named[1] or named[2]
         in_seconds = (to_si(units[column] or "s") or ("",))[0] == "s"
@@ -214,33 +279,10 @@ def _time_columns(
             label.casefold() == "x" and units[column] and in_seconds
         ):
             found.append(column)
-    numeric = [c for c in found if not _is_clock(data[0].cell(c))]
+    numeric = [c for c in found if not is_clock(data[0].cell(c))]
     readable = [c for c in numeric if looks_numeric(data[-1].cell(c) or "0")] or found
     # Repeated titles are one clock for each channel; different ones tell the same time twice.
     return [c for c in readable if labels[c].casefold() == labels[readable[0]].casefold()]
-
-
-def _to_seconds(
-    table: Table, body: Body, column: int, label: str, unit: str | None, options: Options
-) -> None:
-    for rule in options.unit:
-        pattern, _, given = rule.rpartition("=")
-        unit = given if pattern and "*" not in pattern and matches(pattern, label) else unit
-    remedy = f"--unit '{label}=s' or --unit '{label}=ms'"
-    if not unit:
-        steps = np.diff(body.columns[column][:1000])
-        if (steps > 0).any() and np.median(steps[steps > 0]) >= 0.5:
-            raise table.error(
-                int(body.lines[0]),
-                f"'{label}' has no unit, and its steps are too long to be seconds beyond doubt; "
-                f"title it '{label} [ms]', say, or pass {remedy}",
-            )
-        table.notes.append(f"'{label}' has no unit and is read as seconds; else pass --unit")
-    si, factor = to_si(unit or "s") or ("", 1.0)
-    if si != "s":
-        raise InputError(f"{table.path}: '{label}' is in '{unit}', no unit of time; pass {remedy}")
-    # Dividing by 1000 gives the same doubles as a file written in seconds.
-    body.columns[column] /= round(1 / factor) if factor < 1 else 1 / factor
 
 
 def _without_clock(
@@ -248,9 +290,13 @@ def _without_clock(
 ) -> None:
     """Take the rate from a line above the table, and point out rows that may be lost samples."""
     for row in above:
-        if options.rate is None and (match := _RATE.fullmatch(" ".join(row.cells))):
+        if not (match := _RATE.fullmatch(" ".join(row.cells))):
+            continue
+        if options.rate is None:
             for group in groups:
                 group.rate = stated_number(table, row.line, match[1], "the rate")
+        elif not re.match(rf"{options.rate:g}(?![.,]?0*[1-9]|0)", match[1]):
+            table.notes.append(f"--rate {options.rate:g} replaces '{match[1]}' of line {row.line}")
     if len(skips := np.flatnonzero(np.diff(body.lines) > 1)):
         table.notes.append(
             f"line {body.lines[skips[0]] + 1} holds no sample and takes no time; write nan in a "

@@ -19,8 +19,7 @@ def read(table: Table, options: Options) -> Source | None:
         [cell.casefold() for cell in row.cells[:2]] == _CLOCK for row in table.head
     ):
         return None
-    with table.open() as file:
-        starts = [number for number, line in enumerate(file, 1) if _SECTION.match(line)]
+    starts = [number for number, line in table.numbered() if _SECTION.match(line)]
     source = Source("Vicon", [])
     for start, stop in zip(starts, [*starts[1:], None], strict=True):
         rows = list(islice(table.rows(start), 6))

@@ -16,12 +16,11 @@ from pyarrow import csv
 from robots.errors import InputError
 from robots.interface import Array
 from twin.formats.source import listed
-from twin.formats.tables.text import Row, Table
+from twin.formats.tables.text import BLOCK_CHARACTERS, MAX_LINE, Row, Table
 from twin.formats.units import to_si
 
 MAX_VALUES = 500_000_000
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
-_BLOCK_CHARACTERS = 2 * 2**20
 _MINUS = "\N{MINUS SIGN}"
 _BLANKS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _LOOSE = re.compile(rf"\(?[-+{_MINUS}]?[.,]?\d[\d.,{_BLANKS}]*(?:[eE][-+]?\d+)?[-)]?\s*(.*)")
@@ -99,6 +98,15 @@ def parse_number(cell: str, decimal: str) -> float:
     return float(cell.replace(decimal, "."))
 
 
+def is_clock(cell: str) -> bool:
+    """Tell whether a cell holds a time of day, with or without a date."""
+    try:
+        parse_clock(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def parse_clock(cell: str) -> float:
     """Read `h:mm:ss.f` or an ISO 8601 date and time as seconds, or raise `ValueError`."""
     if match := _CLOCK.fullmatch(cell):
@@ -149,28 +157,26 @@ def read_numbers(
     """
     stores, lines = {column: array("d") for column in titles}, array("q")
     ends = dict.fromkeys(titles, 0)
-    size, line = table.path.stat().st_size, first
-    with table.open() as file:
-        done = sum(map(len, islice(file, first - 1)))
-        while chunk := file.readlines(_BLOCK_CHARACTERS)[: None if stop is None else stop - line]:
-            text = "".join(chunk)
-            if table.decimal is None and re.search(
-                "[.,]" if table.separator != "," else '[."]', text
-            ):
-                _settle_decimal(table, table.split(chunk, line), titles.keys() - set(clocks))
-            block = None if clocks else _quickly(table, text, len(chunk), line, titles, width)
-            values, filled, where = block or _carefully(table, chunk, line, titles, width, clocks)
-            keep = np.logical_or.reduce(filled)
-            for column, numbers, present in zip(titles, values, filled, strict=True):
-                stores[column].frombytes(numbers[keep].tobytes())
-                if present.any():
-                    ends[column] = len(lines) + int(np.flatnonzero(present[keep])[-1]) + 1
-            lines.frombytes(where[keep].tobytes())
-            if len(lines) * len(titles) > MAX_VALUES:
-                raise table.error(line, f"over the limit of {MAX_VALUES:,} values; split the file")
-            line, done = line + len(chunk), done + len(text)
-            if progress:
-                progress(done / size)
+    line = first
+    done = 0
+    for chunk in table.blocks(first, stop):
+        text = "".join(chunk)
+        if table.decimal is None and re.search("[.,]" if table.separator != "," else '[."]', text):
+            _settle_decimal(table, table.split(chunk, line), titles.keys() - set(clocks))
+        block = None if clocks else _quickly(table, text, len(chunk), line, titles, width)
+        values, filled, where = block or _carefully(table, chunk, line, titles, width, clocks)
+        keep = np.logical_or.reduce(filled)
+        for column, numbers, present in zip(titles, values, filled, strict=True):
+            stores[column].frombytes(numbers[keep].tobytes())
+            if present.any():
+                ends[column] = len(lines) + int(np.flatnonzero(present[keep])[-1]) + 1
+        lines.frombytes(where[keep].tobytes())
+        if len(lines) * len(titles) > MAX_VALUES:
+            raise table.error(line, f"over the limit of {MAX_VALUES:,} values; split the file")
+        line += len(chunk)
+        done += len(text)
+        if progress:
+            progress(done / table.size)
     if not lines:
         raise table.error(first, "no rows of numbers follow the header; export the file again")
     columns = {column: np.frombuffer(store) for column, store in stores.items()}
@@ -223,7 +229,7 @@ def _quickly(
             csv.ReadOptions(
                 column_names=[str(c) for c in range(cells)],
                 use_threads=False,
-                block_size=4 * _BLOCK_CHARACTERS,
+                block_size=4 * (BLOCK_CHARACTERS + MAX_LINE),
             ),
             csv.ParseOptions(delimiter=separator),
             csv.ConvertOptions(

@@ -1,11 +1,11 @@
-"""Exporting a run: one file for each stream, and its events as CSV."""
+"""Exporting a run: one file for each stream or one MCAP file for all, and its events as CSV."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from robots.errors import InputError, suggest
-from twin.formats.writers import edf, tables
+from twin.formats.writers import edf, mcap, tables
 from twin.outputs import filling
 from twin.recording.run import Run
 
@@ -22,8 +22,8 @@ def export_run(
 ) -> dict[str, Any]:
     """Write a run into a new folder. Return its `files`, and `warnings` of what a format loses."""
     form = form.casefold()
-    if form not in _WRITERS:
-        raise InputError(f"unknown --format '{form}'; {suggest(form, _WRITERS)}")
+    if form not in (*_WRITERS, "mcap"):
+        raise InputError(f"unknown --format '{form}'; {suggest(form, [*_WRITERS, 'mcap'])}")
     streams = [
         stream for stream in run.streams.values() if next(stream.blocks("time"), None) is not None
     ]
@@ -31,10 +31,14 @@ def export_run(
         raise InputError(f"{run.folder} holds no samples; choose another run")
     files, notes = [], []
     with filling(out):
-        for done, stream in enumerate(streams):
-            progress(done / len(streams))
-            files.append(out / f"{stream.name}.{form}")
-            notes += [f"{files[-1].name}: {n}" for n in _WRITERS[form](run, stream, files[-1])]
+        if form == "mcap":
+            files.append(out / "run.mcap")
+            notes += mcap.write(streams, files[-1])
+        else:
+            for done, stream in enumerate(streams):
+                progress(done / len(streams))
+                files.append(out / f"{stream.name}.{form}")
+                notes += [f"{files[-1].name}: {n}" for n in _WRITERS[form](run, stream, files[-1])]
         if run.events:
             files.append(out / "events.csv")
             tables.write_events(run, files[-1])

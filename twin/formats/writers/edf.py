@@ -14,7 +14,7 @@ from robots.errors import InputError, import_extra
 from robots.interface import Array
 from twin.formats import clock
 from twin.formats.naming import unused
-from twin.formats.readers.binary import EDF_MISSING
+from twin.formats.readers.edf import EDF_MISSING
 from twin.formats.source import listed
 from twin.formats.tables.numbers import MAX_VALUES
 from twin.formats.units import for_export
