@@ -109,11 +109,14 @@ def _rules(flag: str, rules: Sequence[str]) -> Iterator[tuple[str, str]]:
         yield pattern, value
 
 
-def _pick(flag: str, pattern: str, signals: Sequence[Signal], options: Options) -> list[Signal]:
+def _pick(
+    flag: str, pattern: str, signals: Sequence[Signal], options: Options, clocks: Sequence[str] = ()
+) -> list[Signal]:
     picked = [s for s in signals if matches(pattern, s.label, _name(s), _name_by_unit(s))]
+    fits = bool(picked) or matches(pattern, *clocks)
     if options.data_set and pattern in options.data_set.patterns:
-        options.data_set.patterns[pattern] |= bool(picked)
-    elif not picked:
+        options.data_set.patterns[pattern] |= fits
+    elif not fits:
         labels = [signal.label for signal in signals]
         raise InputError(f"{flag}: no channel matches '{pattern}'; {suggest(pattern, labels)}")
     return picked
@@ -127,12 +130,12 @@ def settle(
     Args:
         files: The signals, each with its file.
         options: The user's flags.
-        clocks: Titles of the time columns, to which `--unit` may refer too.
+        clocks: Titles of the time columns, to which `--unit` and `--skip` may refer too.
 
     Returns:
         The signals that are not skipped, and notes for the user.
     """
-    skipped = {s for rule in options.skip for s in _pick("--skip", rule, list(files), options)}
+    skipped = {s for p in options.skip for s in _pick("--skip", p, list(files), options, clocks)}
     signals = [signal for signal in files if signal not in skipped]
     if not options.strict and any(signal.unit is not None for signal in signals):
         signals = [signal for signal in signals if signal.unit is not None]
@@ -204,9 +207,7 @@ def _set_units(
             if not picked and not options.data_set:
                 notes.append(f"--unit {unit} is not used: every channel has its unit")
         elif "*" not in pattern and matches(pattern, *clocks):
-            if options.data_set and pattern in options.data_set.patterns:
-                options.data_set.patterns[pattern] = True
-            continue
+            picked = _pick("--unit", pattern, (), options, clocks)
         else:
             picked = _pick("--unit", pattern, signals, options)
         for signal in picked:

@@ -105,7 +105,7 @@ class Source:
         groups: Its signals.
         notes: What the user should know about it.
         events: Its markers, in the form of `Run.events`.
-        clocks: Titles of the time columns whose unit the user may set.
+        clocks: Titles of the columns that hold times or counters, which the user's rules may name.
     """
 
     format: str

@@ -57,6 +57,7 @@ _TABLE: dict[str, dict[str, float]] = {
     "a.u.": {"a.u. arbitrary": 1},
 }
 _SHOWN = {"rad": "deg", "rad/s": "deg/s", "rad/s^2": "deg/s^2"}
+_FULL_WIDTH = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _TITLE = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 
 
@@ -88,7 +89,7 @@ def for_export(unit: str) -> tuple[str, float]:
 
 def split_title(title: str) -> tuple[str, str | None]:
     """Split `name [unit]`, `name (unit)` or `name_unit`. The unit is None if there is none."""
-    if match := _TITLE.fullmatch(title):
+    if match := _TITLE.fullmatch(title.translate(_FULL_WIDTH)):
         name, square, round_ = match.groups()
         if square is not None and square.isdecimal() and title.startswith(name + "[") and name:
             return title, None  # an index, as in `Mat[1][2]`

@@ -15,6 +15,7 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 _RATE = re.compile(r"\s*\(?(-?\d[\d.,]*) ?Hz\)?$")
+_SERIAL = re.compile(r"\s*\(\d+\)$")
 _USUAL_UNITS = {"emg": "mV", "acc": "g", "gyr": "deg/s"}
 
 
@@ -60,25 +61,32 @@ def _drop_padding(group: Group, count: int) -> None:
         group.times, group.lines = group.times[:count], group.lines[:count]
 
 
+def _is_bare_number(cell: str) -> bool:
+    return looks_numeric(cell) and cell[-1].isdigit()
+
+
 def read_discover(table: Table, options: Options) -> Source | None:
     """Read a file with rows for sensors, channels and rates, with or without time columns."""
     head = table.head
     if not any("trigno discover" in " ".join(row.cells).casefold() for row in head[:4]):
         return None
     at = next((i for i, r in enumerate(head) if any(map(_RATE.search, r.cells))), 0)
-    data = [r for r in head[at + 1 :] if looks_numeric(r.cells[0]) and r.cells[0][-1].isdigit()]
-    # Up to version 1.4 the rates are in the titles, which state no units.
-    top = at - (2 if any(cell.endswith("Hz)") for cell in head[at].cells) else 3)
-    if top < 0 or not data:
+    # A row of intervals, such as `0.001 s`, may follow the rates.
+    data = [r for r in head[at + 1 :] if any(map(_is_bare_number, r.cells))]
+    if at < 2 or not data:
         raise table.error(head[0].line, "no rates in Hz with data below them; export it again")
-    sensors = head[top]
     rates = head[at]
-    titles = {c: title for c, title in enumerate(head[top + 2].cells) if title}
+    # Up to version 1.4 the rates are in the titles, which state no units.
+    header = rates if any(cell.endswith("Hz)") for cell in rates.cells) else head[at - 1]
+    above = [row for row in head if row.line < header.line]
+    serials = (row for row in above[::-1] if any(map(_SERIAL.search, row.cells)))
+    sensors = next(serials, above[-2:][0])
+    titles = numeric_titles(table, header, 0, data[0].line)
     # Markers stand to the right of the channels.
     body = read_numbers(table, data[0].line, titles, None, progress=options.progress)
     groups, sensor, clock = [], "", None
     for column, title in titles.items():
-        sensor = re.sub(r"\s*\(\d+\)$", "", sensors.cell(column)) or sensor
+        sensor = _SERIAL.sub("", sensors.cell(column)) or sensor
         if "time series" in title.casefold():
             clock = column
         elif end := body.ends[column]:

@@ -7,12 +7,17 @@ from itertools import islice
 
 from twin.formats.readers.makers import LAYOUTS, TIME, UNUSED, Column, Layout
 from twin.formats.source import listed
-from twin.formats.tables.numbers import MISSING, is_clock, stated_number, text_columns
+from twin.formats.tables.numbers import (
+    MISSING,
+    is_clock,
+    looks_numeric,
+    stated_number,
+    text_columns,
+)
 from twin.formats.tables.text import HEAD_LINES, Row, Table
 from twin.formats.units import split_title, to_si
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
-_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,']*(?:[eE][-+]?\d+)?")
 _MARKED_CHARACTERS = 2000  # of each line, in which a mark is sought
 
 
@@ -66,8 +71,10 @@ def find_layout(table: Table) -> Layout | None:
 
 
 def _is_data(row: Row) -> bool:
-    cells = [cell for cell in row.cells if cell.casefold() not in MISSING] or ["0"]
-    return bool(_NUMBER.fullmatch(cells[0])) or is_clock(cells[0])
+    first, *rest = [cell for cell in row.cells if cell.casefold() not in MISSING] or ["0"]
+    # A spoilt first cell must fail as data, not pass for a key of the header.
+    spoilt = re.match(r"#|.* [-+]?\d", first) and rest and all(map(looks_numeric, rest))
+    return looks_numeric(first) or is_clock(first) or bool(spoilt)
 
 
 def read_header(table: Table, layout: Layout, start: int, stop: int | None) -> Header | None:
@@ -138,7 +145,7 @@ def _columns(
     columns = {}
     skipped = []
     for index, (title, unit) in stated.items():
-        title = re.sub(f"^{layout.prefix}", "", title)
+        title = re.sub(f"^{layout.prefix}", "", title, flags=_FLAGS)
         rule = next((c for c in layout.columns if re.match(c.title, title, _FLAGS)), Column(""))
         if index in words and rule.kind not in (TIME, UNUSED):
             skipped.append(title)
@@ -185,6 +192,8 @@ def _untitled(
         names = [(f"{name} {axis}", None) for name, _ in names for axis in "xyz"]
     leading = layout.leading
     if not names:
+        if layout.names:
+            table.notes.append("the header names no channels, so every column is taken for one")
         places = [c for c in places if c < min(words, default=len(places))]
         leading = leading if layout.always_leading else ()
         count = len(places) - len(leading) - len(layout.trailing)

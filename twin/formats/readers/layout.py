@@ -8,7 +8,7 @@ import numpy as np
 
 from robots.interface import Array
 from twin.formats.clock import count_times, measure, to_seconds
-from twin.formats.naming import full_name
+from twin.formats.naming import full_name, slug
 from twin.formats.readers.header import Header, find_layout, read_header
 from twin.formats.readers.makers import COUNTER, FRAME, HOST_TIME, TIME, UNUSED
 from twin.formats.readers.plain import split_groups
@@ -82,11 +82,12 @@ def _block(
     check_count(table, header.count, len(body.lines))
     clocks = [c for c, column in columns.items() if column.kind == TIME and body.ends[c]]
     if len({columns[c].title for c in clocks}) > 1:
-        # The sender's stamp stands after the receiver's, and is 0 where nobody set it.
-        clocks = [next((c for c in clocks[::-1] if body.columns[c].all()), clocks[0])]
+        best = [c for c in clocks if columns[c].title.casefold() == layout.best_time]
+        filled = [c for c in (*best, *clocks) if body.columns[c][1:].all()]
+        clocks = (filled or clocks)[:1]
+    source.clocks += [column.title for column in header.columns.values() if column.kind in _ROLES]
     for c in clocks:
         title, unit, _ = columns[c]
-        source.clocks.append(title)
         to_seconds(body.columns[c], title, unit, options, str(table.path), table.notes)
     if layout.ragged:
         groups = split_groups(table, body, signals, clocks)
@@ -189,7 +190,9 @@ def _chain(blocks: list[_Block], source: Source) -> list[Group]:
                 rate = group.rate or measure(group.times).rate
                 group.times = group.times + shift
                 end = max(end, group.times[-1] + 1 / (rate or np.inf))
-            channels = [(s.label, (to_si(s.unit or "") or [s.unit])[0]) for s in group.signals]
+            channels = [
+                (slug(s.label), (to_si(s.unit or "") or [s.unit])[0]) for s in group.signals
+            ]
             parts.setdefault((rate and f"{rate:.2g}", *channels), []).append(group)
     if moved:
         source.notes.append(

@@ -54,6 +54,7 @@ class Layout:
         after: A row that the samples follow, where numbers stand above it too.
         last: The header's end, where a row of numbers may be its last.
         columns: Conventions. The first that fits a title counts.
+        best_time: The title of the time column that goes before others, unless it holds zeros.
         prefix: What stands before titles that are channel names.
         emg: If it is found, all channels are EMG.
         electrodes: Whether channels in mV or µV are EMG.
@@ -82,6 +83,7 @@ class Layout:
     after: str = ""
     last: str = ""
     columns: tuple[Column, ...] = ()
+    best_time: str = ""
     prefix: str = ""
     emg: str = ""
     electrodes: bool = False
@@ -95,6 +97,7 @@ class Layout:
 
 
 _FRAME_AND_TIME = (Column(r"(frame#?|sample)$", kind=FRAME), Column("time$", "s", TIME))
+_SHIMMER_TIME = r"timestamp[\w ]*[_ ]cal\b"
 _TITLES_FROM_FRAME = r"^((?:frame|sample)\ttime\t.*)"
 
 LAYOUTS = (
@@ -227,9 +230,10 @@ LAYOUTS = (
     ),
     Layout(
         "rostopic",
-        mark=r"^%time\tfield",
-        titles=r"^(%time\t.*)",
+        mark=r"^%time\tfield|^field.*\t%time$",
+        titles=r"^(.*%time.*)",
         prefix=r"field\.",
+        best_time="header.stamp",
         columns=(
             Column(r"%time|header\.stamp$", "ns", TIME),
             Column(r"header\.|layout\.", kind=UNUSED),
@@ -239,10 +243,10 @@ LAYOUTS = (
     ),
     Layout(
         "Shimmer",
-        mark=r"timestamp\w*_cal\b.*\n+(?:.*\t)?m(s|secs)\b",
-        titles=r"^(.*timestamp\w*_cal\b.*)",
-        units=(r"timestamp\w*_cal\b.*\n+(.*)",),
-        columns=(Column(r".*timestamp\w*_cal$", kind=TIME), Column(".*timestamp", kind=UNUSED)),
+        mark=_SHIMMER_TIME,
+        titles=rf"^(.*{_SHIMMER_TIME}.*)",
+        units=(rf"{_SHIMMER_TIME}.*\n+(.*)",),
+        columns=(Column(f".*{_SHIMMER_TIME}", kind=TIME), Column(".*timestamp", kind=UNUSED)),
         ragged=True,
     ),
     Layout(

@@ -227,10 +227,11 @@ def _check_untitled(table: Table, data: list[Row], options: Options) -> None:
         raise table.error(data[0].line, f"{len(data)} rows of {width:,} columns; {TRANSPOSE}")
     if table.separator != "," or table.decimal or options.time or width != 2:
         return
-    lines = [table.lines[row.line - 1].strip() for row in data]
-    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?", line) for line in lines):
+    data = [row for row in data if any(cell.casefold() not in MISSING for cell in row.cells)]
+    lines = [table.lines[row.line - 1].strip().removesuffix(",") for row in data]
+    if not lines or not all(re.fullmatch(r"[-+\N{MINUS SIGN}]?\d+(,\d+)?", t) for t in lines):
         return
-    whole, fraction = (np.array([float(row.cell(c) or "nan") for row in data]) for c in (0, 1))
+    whole, fraction = np.array([[parse_number(r.cell(c), ".") for r in data] for c in (0, 1)])
     doubt = f"'{lines[0]}' may be two numbers, or one with a decimal comma"
     alike = whole.min() >= 0 and 0.3 < (whole.max() + 1) / (fraction.max() + 1) < 3
     if not (alike or (np.diff(whole) > 0).all() or np.mean(np.diff(fraction) != 0) < 0.2):

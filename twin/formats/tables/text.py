@@ -26,7 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_COMMA_NUMBER = r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_COMMA_NUMBER = r"(?i:[-+\N{MINUS SIGN}]?\d+(?:,\d+)?(?:e[-+]?\d+)?|nan|n/a|#n/a)"
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
@@ -313,4 +313,4 @@ def _commas_are_decimal(lines: Sequence[str]) -> bool:
     # Two titles stand over two columns, and so do numbers that are all padded with zeros.
     if (above.count(",") == 1 and not above.endswith(".")) or re.search(r"(?m)^ *0\d", body):
         return False
-    return bool(re.search(r",0\d|-0,|,\d+[eE]", body))
+    return bool(re.search(r",0\d|[-\N{MINUS SIGN}]0,|,\d+[eE]", body))
