@@ -17,6 +17,7 @@ TIME_TITLE = re.compile(
     r"(?:[ _](s|sec|seconds|us|ns))?|(seconds|sec)",
     re.IGNORECASE,
 )
+LATEST = 1e15  # s; no clock reads more
 _EPOCH = (1e9, 2.2e9)  # s since 1970: the years 2001 to 2039
 _LISTED = 3
 

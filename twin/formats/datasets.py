@@ -1,6 +1,7 @@
 """Reading a trial's channels, or a taught trajectory."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,11 +12,12 @@ from robots.errors import InputError
 from robots.interface import Array
 from twin.formats.importing import load
 from twin.formats.naming import settle, slug
-from twin.formats.source import Options, Signal
+from twin.formats.source import DataSet, Options, Signal
 from twin.recording.run import HEADER, Run
 from twin.recording.stream import TIME
 
 _log = logging.getLogger(__name__)
+_ALIKE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +54,25 @@ def read_channels(path: str | Path, options: Options | None = None) -> dict[str,
                     channels[name] = Channel(name, unit, stream.rate, times, values)
         return _apply_rules(channels, Path(path), options)
     recording = load([Path(path)], options)
-    logged = options.data_set.logged if options.data_set else set()
     for note in recording.notes:
-        if note not in logged:
-            logged.add(note)
-            _log.warning("%s", note)
+        _warn(note, options.data_set)
     for stream_name, track in recording.tracks.items():
         if stream_name != "truth" or len(recording.tracks) == 1:
             for signal in track.signals:
                 name, unit = str(signal.name), str(signal.unit)
                 channels[name] = Channel(name, unit, track.rate, track.times, signal.values)
     return channels
+
+
+def _warn(note: str, data_set: DataSet | None) -> None:
+    """Log a warning. Of those that differ only in file and figures, a data set gives a few."""
+    if data_set:
+        alike = data_set.logged.setdefault(re.sub(r"^.*?: |[\d.]+", "", note), set())
+        if note in alike or len(alike) >= _ALIKE:
+            return
+        alike.add(note)
+        note += " (no more of this kind are shown)" * (len(alike) == _ALIKE)
+    _log.warning("%s", note)
 
 
 def _apply_rules(channels: dict[str, Channel], path: Path, options: Options) -> dict[str, Channel]:

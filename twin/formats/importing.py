@@ -24,7 +24,6 @@ from twin.recording.stream import SUFFIX, StreamWriter
 KIND = "import"
 _BLOCK_VALUES = 2**19
 _CALENDAR = 1e8  # s; later times are dates
-_LATEST = 1e15  # s
 _RATES = (1e-9, 1e12)  # Hz
 
 
@@ -54,7 +53,8 @@ def load(paths: Sequence[Path], options: Options) -> Recording:
     for file in files:
         if not file.is_dir():
             first_bytes(file)  # refuse a missing or oversized file before reading any
-    sources = {file: read_source(file, options) for file in files}
+    with np.errstate(invalid="ignore"):  # a cell may hold `inf`, which is reported below
+        sources = {file: read_source(file, options) for file in files}
     for file, source in sources.items():
         _check(file, source)
     owners = {s: file for file in files for group in sources[file].groups for s in group.signals}
@@ -137,14 +137,14 @@ def _check(file: Path, source: Source) -> None:
     """Refuse what no recording holds, and keep a lone sample beside others as a marker."""
     if sum(len(group.signals) for group in source.groups) > MAX_CHANNELS:
         raise InputError(f"{file} has over the limit of {MAX_CHANNELS:,} channels; split it")
-    if not all(abs(event["time"]) < _LATEST for event in source.events):
+    if not all(abs(event["time"]) < clock.LATEST for event in source.events):
         raise InputError(f"{file} has an event with no finite time; export it again")
     lone = []
     for group in source.groups:
         if group.rate is not None and not _RATES[0] < group.rate < _RATES[1]:
             raise InputError(f"{file} states a rate of {group.rate:g} Hz; export it again")
         if group.rate is None and group.times is not None and len(group.times) == 1:
-            lone += [(group, group.times[0])] if abs(group.times[0]) < _LATEST else []
+            lone += [(group, group.times[0])] if abs(group.times[0]) < clock.LATEST else []
     if len(lone) < len(source.groups):
         for group, time in lone:
             source.groups.remove(group)
@@ -176,7 +176,7 @@ def _track(file: Path, source: Source, group: Group, options: Options) -> Track:
         where = f"sample {sample + 1}" if group.lines is None else f"line {group.lines[sample]}"
         return InputError(f"{file}, {where}: {problem}")
 
-    if not (finite := np.abs(group.times) < _LATEST).all():
+    if not (finite := np.abs(group.times) < clock.LATEST).all():
         sample = int(np.argmin(finite))
         raise refuse(sample, "the sample has no finite time; fill it in or remove the row")
     timing = clock.measure(group.times)

@@ -55,7 +55,8 @@ class Trial:
                 " (give such flags to `twin manifest`, or write a line such as '# --rate 1000' at "
                 "the top of the manifest; its columns unit, rate_hz and kind serve one trial)"
             )
-            raise InputError(f"{self.where}: {error}{hint * (' --' in str(error))}") from None
+            where = "" if str(error).startswith(self.where) else f"{self.where}: "
+            raise InputError(f"{where}{error}{hint * (' --' in str(error))}") from None
 
 
 def read_manifest(path: str | Path, *, labelled: bool = False) -> list[Trial]:

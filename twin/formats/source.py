@@ -20,11 +20,11 @@ class DataSet:
 
     Attributes:
         patterns: The patterns of rules that need not fit every file, and whether each has fitted.
-        logged: The warnings that were given, so that none is repeated for every file.
+        logged: The warnings that were given, by kind, so that none is repeated for every file.
     """
 
     patterns: dict[str, bool] = field(default_factory=dict)
-    logged: set[str] = field(default_factory=set)
+    logged: dict[str, set[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,8 @@ def load_examples(
     for trial in trials:
         examples.append(_example(model, trial))
         progress(len(examples) / len(trials))
-    if unused := unused_rules(trials):
+    # A trained model refuses a trial that lacks its channels, so only a new one needs this.
+    if not model.weights and (unused := unused_rules(trials)):
         _log.warning("%s, so that rule is not used", unused)
     return examples
 

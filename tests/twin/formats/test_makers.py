@@ -96,6 +96,28 @@ FORMS = {
         {},
         {"force.a": (2, [1, 2]), "voltage.b": (4, [5, 6, 7])},
     ),
+    "LabVIEW with a rounded interval": (
+        LVM
+        + SEGMENT.replace("0,25", "0,000488")
+        + "".join(f"{n / 2048:.6f}\t1\n".replace(".", ",") for n in range(99)),
+        {},
+        {"force.grip": (2048, [1] * 99)},
+    ),
+    "OpenBCI 4 with other columns than the accelerometer's": (
+        sample("openbci_v4.txt").replace("0.990, ", "0.990, 7, "),
+        {"unit": ["counts"]},
+        {"signal.aux_3": (250, [7] * 6)},
+    ),
+    "Trigno Discover whose first sample is missing": (
+        sample("discover_1_4.csv").replace("0.0125", "NaN"),
+        {},
+        {"acc.biceps_acc_x": (148, [0.25 * 9.80665] * 2)},
+    ),
+    "decimal commas with a missing sample": (
+        "1,05\n-2,5\nNaN\n",
+        {"rate": 1, "unit": ["N"]},
+        {"force.column_1": (1, [1.05, -2.5, NAN])},
+    ),
     "Qualisys with titles and a hidden marker": (
         QTM + "Frame\tTime\tA X\tA Y\tA Z\n1\t0.000\t1\t0\t3\n2\t0.008\t0.000\t0.000\t0.000\n",
         {},
@@ -232,6 +254,7 @@ def test_a_stated_rate_goes_before_the_flag(bring):
         (BIOMETRICS, "--rate"),
         (BIOMETRICS.replace("\t31", "\t31\t1"), "names 5 channels, and the rows hold 6"),
         (BIOPAC.replace("0.5 msec", "0 msec"), "line 2: the interval is '0'"),
+        (QTM + "#DIV/0!\t2\t3\n1\t2\t3\n4\t5\t6\n", "line 6: '#DIV/0!' under 'A x'"),
         (TRC, "no rows of numbers"),
         ("12,5\n-3,2\n7,3\n", "--decimal"),
         ("12,5125\n3,208\n7,31702\n", "--decimal"),

@@ -187,6 +187,9 @@ STARTS = ["", CLEAN, "endheader\ntime,a\n", "BTS ASCII format\nFrame,Time,a\n"]
 STARTS += [
     "Devices\n100\n,,a\nFrame,Sub Frame,b\n",
     "%OpenBCI\n%Sample Rate = 9\nSample Index,EXG\n",
+    "Interval=\t1 s\nChannelTitle=\ta\n0\t1\nInterval=\t1 s\n",
+    "1 msec/sample\n1 channels\na\nV\nCH1\n",
+    "LabVIEW Measurement\nChannels\t1\nX_Value\ta\n",
 ]
 
 

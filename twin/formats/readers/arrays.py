@@ -237,7 +237,9 @@ def _signals(variables: _Variables, key: Key, table: np.ndarray) -> list[Signal]
         owner = _GENERAL.sub("", name) if title or len(key) > 1 else name
         label = f"{owner} {title or (column + 1 if count > 1 else '')}".strip()
         stated = own or unit or (units[column] or "").strip() or None
-        signals.append(Signal(label, stated, values.astype(float), name=full_name(title or label)))
+        signals.append(
+            Signal(label, stated, np.require(values, float, "W"), name=full_name(title or label))
+        )
     return signals
 
 

@@ -25,49 +25,39 @@ class Format(NamedTuple):
         read: Its reader.
         modules: What the reader imports.
         pace: The processor time in s that reading may take for each MB.
+        packing: How many times more than other formats it may compress.
     """
 
     name: str
     signature: bytes
     read: Callable[[Path, Options], Content]
     modules: tuple[str, ...]
-    pace: float = 0.3
+    pace: float = 0.5
+    packing: int = 1
 
 
 _ROS = ("rosbags.typesys", "rosbags.rosbag1", "rosbags.rosbag2", "mcap.reader")
 _BAG = Format("a ROS 2 bag", rb"\.db3\nSQLite format 3", ros.read_bag2, _ROS, 20)
 _ANY = rb"[^\n]*\n"  # suffix
+_EDF = rb"0[ \0]{7}[^\n]{160}((\d\d\D){2}\d{4}\D\d\d\D\d\d|[^\n]{24}(EDF\+|[ \0]{40}))|\xffBIOSEMI"
+_HDF5 = rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n"
+_MAT = rb"MATLAB 5\.0 MAT|\.mat\n.{0,3}\0"  # version 4 has no mark
+_WORKBOOK = rb"zip [^\n]*(xl/workbook|content\.xml)|\.(xls[xmb]?|ods)\n(PK|\xd0\xcf\x11\xe0)"
 _FORMATS = (
     Format("XDF", _ANY + rb"XDF:", xdf.read, ("pyxdf",), 2),
-    Format("Parquet", _ANY + rb"PAR1\x15", containers.read_parquet, ("pyarrow.parquet",), 1),
-    Format(
-        "EDF", _ANY + rb"(0[ \0]{7}[^\n]{160}\s?\d\d?\D[^\n]{80}|\xffBIOSEMI)", edf.read, ("edfio",)
-    ),
-    Format("MATLAB", _ANY + rb"MATLAB 7\.3 MAT", containers.read_hdf5, ("h5py",), 1),
-    Format(
-        "MATLAB",
-        _ANY + rb"MATLAB 5\.0 MAT|\.mat\n.{0,3}\0.*",
-        containers.read_mat,
-        ("scipy.io",),
-        1,
-    ),
-    Format(
-        "HDF5", _ANY + rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n", containers.read_hdf5, ("h5py",)
-    ),
+    Format("Parquet", _ANY + rb"PAR1\x15", containers.read_parquet, ("pyarrow.parquet",), 0.5, 10),
+    Format("EDF", _ANY + b"(" + _EDF + b")", edf.read, ("edfio",)),
+    Format("MATLAB", _ANY + rb"MATLAB 7\.3 MAT", containers.read_hdf5, ("h5py",), 2),
+    Format("MATLAB", _ANY + _MAT, containers.read_mat, ("scipy.io",), 2),
+    Format("HDF5", _ANY + _HDF5, containers.read_hdf5, ("h5py",)),
     Format("NumPy", _ANY + rb"\x93NUMPY|zip [^\n]*\.npy |\.npz\nPK", containers.read_numpy, ()),
-    Format(
-        "a workbook",
-        rb"zip [^\n]*(xl/workbook|content\.xml)|\.(xls[xmb]?|ods)\n(PK|\xd0\xcf\x11\xe0)",
-        containers.read_workbook,
-        ("python_calamine",),
-        5,
-    ),
+    Format("a workbook", _WORKBOOK, containers.read_workbook, ("python_calamine",), 5),
     Format("a ROS 1 bag", _ANY + rb"#ROSBAG V", ros.read_bag1, _ROS, 20),
     Format("MCAP", _ANY + rb"\x89MCAP", ros.read_mcap, _ROS, 20),
     _BAG,
     Format("WFDB", rb"\.hea\n", wfdb.read, ("wfdb",), 1),
     # Two bytes are all that marks C3D, so it comes last.
-    Format("C3D", _ANY + rb"[\x01-\x1f]P.{0,30}\0", c3d.read, ("c3d",)),
+    Format("C3D", _ANY + rb"[\x01-\x7f]P(?!DF).{0,30}\0", c3d.read, ("c3d",)),
 )
 # Formats that are not read: signature, name, and the way to convert.
 _FOREIGN = (
@@ -127,7 +117,7 @@ def read(path: Path, options: Options, *, tables_only: bool = False) -> Content 
 def _read(form: Format, path: Path, options: Options, parts: list[Path]) -> Content:
     for module in form.modules:
         import_extra(module, "formats")  # once for all files, and outside the limits
-    size = sum(part.stat().st_size for part in parts)
+    size = form.packing * sum(part.stat().st_size for part in parts)
     return isolated(lambda: form.read(path, options), path, form.name, size, form.pace)
 
 

@@ -48,6 +48,7 @@ def read(path: Path, _: Options) -> Source:
         stamps = [raw[at : at + 40] for at in place + places[-1] * np.arange(records)]
         onsets = np.array([float(stamp.partition(b"\x14")[0]) for stamp in stamps])
     unused = []
+    clocks: dict[tuple[float, float, int], Array] = {}  # shared by the signals of one rate
     for signal in file.signals:
         if (
             signal.physical_min == signal.physical_max
@@ -56,7 +57,7 @@ def read(path: Path, _: Options) -> Source:
         ):
             unused.append(repr(signal.label))
         else:
-            source.groups.append(_group(signal, onsets))
+            source.groups.append(_group(signal, onsets, clocks))
     if unused:
         source.notes.append(f"channels with no range are left out: {listed(unused)}")
     try:
@@ -67,7 +68,9 @@ def read(path: Path, _: Options) -> Source:
     return source
 
 
-def _group(stored: Any, onsets: Array | None) -> Group:
+def _group(
+    stored: Any, onsets: Array | None, clocks: dict[tuple[float, float, int], Array]
+) -> Group:
     label, unit = (decode(t.encode("latin-1")) for t in (stored.label, stored.physical_dimension))
     signal = Signal(label, unit or None, np.array(stored.data))
     origin = 0.0
@@ -81,6 +84,8 @@ def _group(stored: Any, onsets: Array | None) -> Group:
     elif "emg" in stored.transducer_type.casefold():
         signal.kind = "emg"
     if onsets is None:
-        return Group([signal], origin + np.arange(len(signal.values)) / rate, rate)
-    within = np.arange(stored.samples_per_data_record) / rate
-    return Group([signal], np.add.outer(onsets - onsets[0], within).ravel(), rate)
+        times = origin + np.arange(len(signal.values)) / rate
+    else:
+        within = np.arange(stored.samples_per_data_record) / rate
+        times = np.add.outer(onsets - onsets[0], within).ravel()
+    return Group([signal], clocks.setdefault((origin, rate, len(times)), times), rate)

@@ -161,10 +161,10 @@ def _columns(
 
 
 def _units(layout: Layout, text: str, count: int) -> list[str | None]:
-    units: list[str | None] = [None] * count
+    units: list[str | None] = [_find(layout.unit, text) or None] * count
     for pattern in layout.units:
         cells = _find(pattern, text).split("\t")
-        for index, cell in enumerate((cells * count if len(cells) == 1 else cells)[:count]):
+        for index, cell in enumerate(cells[:count]):
             # A range such as `2.000 mV` ends in the unit, and `*` states none.
             units[index] = units[index] or re.sub(r"^[-\d.,]+ +|^\*$", "", cell) or None
     return units
@@ -191,12 +191,16 @@ def _untitled(
     if layout.axes:
         names = [(f"{name} {axis}", None) for name, _ in names for axis in "xyz"]
     leading = layout.leading
+    trailing = layout.trailing
     if not names:
         if layout.names:
             table.notes.append("the header names no channels, so every column is taken for one")
         places = [c for c in places if c < min(words, default=len(places))]
         leading = leading if layout.always_leading else ()
-        count = len(places) - len(leading) - len(layout.trailing)
+        room = len(places) - len(leading)
+        count = int(_find(layout.channels, text) or room - len(trailing))
+        if room - count != len(trailing):
+            trailing = tuple(f"Aux {n}" for n in range(room - count))
         names = [(f"Channel {n}", None) for n in range(count)]
     elif layout.always_leading:
         places = list(range(max(len(places), len(leading) + len(names))))
@@ -206,7 +210,7 @@ def _untitled(
     titled = [(title, None) for title in leading] + [
         (name or f"Channel {n + 1}", unit or units[n]) for n, (name, unit) in enumerate(names)
     ]
-    titled += [(title, None) for title in layout.trailing]
+    titled += [(title, None) for title in trailing]
     if len(titled) != len(places):
         raise table.error(
             data[0].line,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robots.interface import Array
-from twin.formats.clock import count_times, measure, to_seconds
+from twin.formats.clock import LATEST, count_times, measure, to_seconds
 from twin.formats.naming import full_name, slug
 from twin.formats.readers.header import Header, find_layout, read_header
 from twin.formats.readers.makers import COUNTER, FRAME, HOST_TIME, TIME, UNUSED
@@ -95,13 +95,19 @@ def _block(
         times = _times(table, header, body, body.columns[clocks[0]] if clocks else None, options)
         groups = [Group(list(signals.values()), times, lines=body.lines)]
     for group in groups:
-        # An interval is written with few digits, so times tell the rate better.
-        vague = layout.interval and group.times is not None and len(group.times) > 1
-        group.rate = None if vague else header.rate
+        group.rate = header.rate
+        if layout.interval and header.rate and group.times is not None:
+            # Where the interval is rounded to six decimals, the times tell the rate better.
+            timed = _rate_of(group.times) or header.rate
+            group.rate = timed if abs(1 / timed - 1 / header.rate) < 5.1e-7 else header.rate
     block = _Block(groups, header.date, header.events)
     if layout.comment and groups and (groups[0].times is not None or header.rate):
         block.events += _comments(table, header, body, groups[0], stop)
     return block
+
+
+def _rate_of(times: Array) -> float | None:
+    return measure(times[np.abs(times) < LATEST]).rate  # the caller refuses other times
 
 
 def _hide_zeros(signals: dict[int, Signal]) -> None:
@@ -172,7 +178,7 @@ def _chain(blocks: list[_Block], source: Source) -> list[Group]:
             if group.times is None and group.rate:
                 group.times = np.arange(len(group.signals[0].values)) / group.rate
         timed = [
-            (g.times, g.rate or measure(g.times).rate) for g in block.groups if g.times is not None
+            (g.times, g.rate or _rate_of(g.times)) for g in block.groups if g.times is not None
         ]
         start = min((times[0] for times, _ in timed), default=0.0)
         shift = 0.0
@@ -187,7 +193,7 @@ def _chain(blocks: list[_Block], source: Source) -> list[Group]:
         for group in block.groups:
             rate = None
             if group.times is not None:
-                rate = group.rate or measure(group.times).rate
+                rate = group.rate or _rate_of(group.times)
                 group.times = group.times + shift
                 end = max(end, group.times[-1] + 1 / (rate or np.inf))
             channels = [

@@ -45,8 +45,9 @@ class Layout:
         leading: Titles of columns that may stand before those of `names`.
         always_leading: Whether they always do, so that short rows only lack the last channels.
         trailing: Titles of columns that stand after channels which the header does not name.
-        units: Rows of units, as long as `titles` or `names`, or one unit for all. The first row
-            that states a channel's unit counts.
+        channels: The number of those channels.
+        units: Rows of units, which go with `titles` or `names`. The first that has one counts.
+        unit: The unit of all channels.
         rate: The rate in Hz.
         interval: The time between samples, with its unit.
         count: The number of samples.
@@ -75,7 +76,9 @@ class Layout:
     leading: tuple[str, ...] = ()
     always_leading: bool = False
     trailing: tuple[str, ...] = ()
+    channels: str = ""
     units: tuple[str, ...] = ()
+    unit: str = ""
     rate: str = ""
     interval: str = ""
     count: str = ""
@@ -132,7 +135,7 @@ LAYOUTS = (
         "BTS",
         mark="bts ascii format",
         titles=_TITLES_FROM_FRAME,
-        units=(r"^measure unit:?\t(.*)",),
+        unit=r"^measure unit:?\t([^\t\n]*)",
         rate=r"^frequency:?\t(.*)",
         count=r"^frames:?\t(.*)",
         columns=_FRAME_AND_TIME,
@@ -191,6 +194,7 @@ LAYOUTS = (
         leading=("Sample Index",),
         always_leading=True,
         trailing=("Accel Channel 0", "Accel Channel 1", "Accel Channel 2"),
+        channels=r"^%number of channels\s*=\s*(\d{1,3})$",
         rate=r"^%sample rate\s*=(.*)",
         columns=(
             Column("sample index", kind=COUNTER),
@@ -257,7 +261,7 @@ LAYOUTS = (
         leading=("Frame#", "Time"),
         always_leading=True,
         after="frame#?\t",
-        units=(r"^datarate\t.*\n+(?:\S+\t){4}(\S+)",),
+        unit=r"^datarate\t.*\n+(?:\S+\t){4}(\S+)",
         rate=r"^datarate\t.*\n+(\S+)",
         count=r"^datarate\t.*\n+(?:\S+\t){2}(\d+)",
         columns=(*_FRAME_AND_TIME, Column("", kind="marker")),

@@ -57,8 +57,7 @@ def read(
     labels, units = _titles(table, above, data)
     if labels[-1] == f"column {len(labels)}":
         _check_untitled(table, data, options)
-    stated_units = (_UNIT.fullmatch(" ".join(row.cells)) for row in above)
-    unit = unit or next((match[1] for match in stated_units if match and to_si(match[1])), None)
+    unit = unit or next(filter(None, map(_stated_unit, above)), None)
     clocks = _time_columns(table, labels, units, data, options)
     stamps = [c for c in clocks if is_clock(data[0].cell(c))]
     text = text_columns(data) - set(stamps)
@@ -163,7 +162,7 @@ def _split_head(table: Table) -> tuple[list[Row], list[Row]]:
 def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str], list[str | None]]:
     """Return each column's label and unit."""
     width = len(data[0].cells)
-    above = [r for r in above if not _RATE.fullmatch(" ".join(r.cells)) and not _is_unit_line(r)]
+    above = [r for r in above if not _RATE.fullmatch(" ".join(r.cells)) and not _stated_unit(r)]
     if above and len(above[-1].cells) == 1 < width and is_comment(above[-1]):
         above = []  # only comments stand above the data
     if not above:
@@ -193,9 +192,10 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     return labels, units
 
 
-def _is_unit_line(row: Row) -> bool:
+def _stated_unit(row: Row) -> str | None:
+    """Return the unit of a line such as `Unit: mV`."""
     match = _UNIT.fullmatch(" ".join(row.cells))
-    return bool(match and to_si(match[1]))
+    return match[1] if match and len(row.cells) <= 2 and to_si(match[1]) else None
 
 
 def _likeliest_titles(table: Table, rows: list[Row], width: int) -> Row:
@@ -243,8 +243,8 @@ def _drop_false_sample(table: Table, body: Body, titled: bool) -> None:
     """Leave out a first row that numbers the columns, as pandas does, or counts the samples."""
     first = np.array([values[0] for values in body.columns.values()])
     rest = len(body.lines) - 1
-    numbers = not titled and len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
-    if not rest or not (numbers or (first == rest).all()):
+    numbers = not titled and first[0] in (0, 1) and (np.diff(first) == 1).all()
+    if not rest or len(first) < 2 or not (numbers or (first == rest).all()):
         return
     whole = all((values[1:1000] % 1 == 0).all() for values in body.columns.values())
     what = f"line {body.lines[0]} {'numbers the columns' if numbers else 'counts the samples'}"

@@ -27,4 +27,6 @@ def read(path: Path, _: Options) -> Source:
             1,
         )
     ]
-    return Source("WFDB", groups)
+    # What a line of the header lacks takes a default, such as a gain of 200.
+    whole = path.read_bytes().endswith(b"\n")
+    return Source("WFDB", groups, [] if whole else ["the header's last line may be cut short"])
