@@ -97,10 +97,10 @@ def damaged() -> None:
     publish(
         "recordings.importing.damaged",
         "Importing a damaged file",
-        f"`twin import` on {len(outcomes)} small C3D, EDF, HDF5, NumPy, Excel, MATLAB and XDF files: "
-        "half are cut short, and half have 8 bytes of their start replaced. A file still imports "
-        "if the damage is in its samples or in unused bytes, or with a warning if it is a C3D or "
-        "XDF file that lacks its end.",
+        f"`twin import` on {len(outcomes)} small C3D, EDF, HDF5, NumPy, Excel, MATLAB and XDF "
+        "files: half are cut short, and half have 8 bytes of their start replaced. A file still "
+        "imports if the damage is in its samples or in unused bytes, or with a warning if it is a "
+        "C3D or XDF file that lacks its end.",
         [
             Row("Refused; imported", f"{codes[2]}; {codes[0]}"),
             Row("Crashes", str(crashes), "0", not crashes),

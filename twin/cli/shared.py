@@ -19,7 +19,8 @@ INTERRUPTED = 130
 
 _ORDER = (
     *("run", "report", "list", "show", "sweep", "tune", "check", "stress", "collect", "train"),
-    *("evaluate", "emulate", "doctor", "calibrate", "import", "manifest", "export", "replay", "identify"),
+    *("evaluate", "emulate", "doctor", "calibrate", "import", "manifest", "export", "replay"),
+    "identify",
 )
 
 

@@ -4,6 +4,7 @@ import struct
 
 import h5py
 import numpy as np
+from mcap.writer import Writer
 from mcap_ros2.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
@@ -146,3 +147,18 @@ def write_mcap(path):
                 schemas[name] = writer.register_msgdef(name, definition)
             stamp = dict(zip(("sec", "nanosec"), divmod(time, 10**9), strict=True))
             writer.write_message(topic, schemas[name], {"header": {"stamp": stamp}, **fields}, time)
+
+
+def convert_to_mcap(path):
+    """Copy the messages of a ROS 1 bag as they are, as `mcap convert` does."""
+    with rosbag1.Reader(path) as bag, path.with_suffix(".mcap").open("wb") as file:
+        writer = Writer(file)
+        writer.start(profile="ros1")
+        topics = {}
+        for connection in bag.connections:
+            schema = writer.register_schema(connection.msgtype.replace("/msg", ""), "ros1msg", b"")
+            topics[connection.id] = writer.register_channel(connection.topic, "ros1", schema)
+        for connection, time, data in bag.messages():
+            writer.add_message(topics[connection.id], time, data, time)
+        writer.finish()
+    return path.with_suffix(".mcap")

@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import edfio
+import ezc3d
 import h5py
 import numpy as np
 import openpyxl
@@ -18,7 +19,13 @@ from pyarrow import parquet
 from scipy.io import savemat
 
 from robots import InputError
-from tests.twin.formats.binaries import c3d_bytes, write_bag, write_mat73, write_mcap
+from tests.twin.formats.binaries import (
+    c3d_bytes,
+    convert_to_mcap,
+    write_bag,
+    write_mat73,
+    write_mcap,
+)
 
 SAMPLES = Path(__file__).with_name("samples")
 EMG = np.random.default_rng(0).normal(size=(40, 2))
@@ -75,6 +82,27 @@ def test_c3d_longer_than_its_header_counts(bring, last, parameters):
     assert_array_equal(bring(raw)["force.a0"], analog.ravel())
 
 
+def test_c3d_as_another_library_writes_and_reads_it(bring, tmp_path):
+    file = ezc3d.c3d()
+    points = np.random.default_rng(0).normal(size=(4, 300, 5))  # more than one list of labels
+    points[:3, 1, 2] = np.nan
+    for group, rate, count, unit in (("POINT", 59.94, 300, "m"), ("ANALOG", 479.52, 2, "N")):
+        file["parameters"][group]["RATE"]["value"] = [rate]
+        file["parameters"][group]["LABELS"]["value"] = [f"c{n}" for n in range(count)]
+        file["parameters"][group]["UNITS"]["value"] = [unit] * 2
+    file["data"]["points"] = points
+    file["data"]["analogs"] = EMG.T[None]
+    file.add_event([0, 0.05], "Left", "Foot Off")
+    file.write(str(tmp_path / "a.c3d"))
+    run = bring(tmp_path / "a.c3d")
+    markers = run.streams["marker"]
+    assert (markers.rate, run.streams["force"].rate) == (59.94, 479.52)
+    assert_allclose(markers.read(*markers.units), points[:3].T.reshape(5, -1), rtol=1e-6)
+    assert_allclose(run["force.c1"], EMG[:, 1], rtol=1e-6)
+    assert "marker.c299_z" in run
+    assert [(event["cause"], event["detail"]) for event in run.events] == [("Left", "Foot Off")]
+
+
 def test_c3d_whose_rates_disagree_says_so(bring):
     run = bring(c3d_bytes(NO_POINTS, np.ones((3, 2, 1)), {"ANALOG:RATE": [1000.0]}))
     assert "ANALOG:RATE is 1000 Hz, but the frames give 200 Hz" in said(run)
@@ -125,6 +153,13 @@ def test_matlab_array_of_structures_and_an_interval(bring, tmp_path):
         "force.ch_1_grip": ("N", 2000, 40),
         "emg.ch_2_soleus": ("V", 2000, 40),
     }
+
+
+def test_names_and_rates_that_describe_no_column(bring, tmp_path):
+    arrays = {"emg": EMG, "heart_rate": EMG[:, 0], "fs": [100, 100], "heart_fs": 100}
+    np.savez(tmp_path / "a.npz", **arrays, name="trial.one", labels=["rest", "grip"] * 20)
+    run = bring(tmp_path / "a.npz", unit=["V", "heart_rate=Hz"])
+    assert list(listing(run)) == ["emg.1", "emg.2", "signal.heart_rate"]
 
 
 def test_each_array_takes_its_own_clock(bring, tmp_path):
@@ -188,10 +223,12 @@ def test_a_workbook_with_a_makers_layout_a_table_and_notes(bring, tmp_path):
     assert "sheet 'Sheet' is left out" in said(run)
 
 
-@pytest.mark.parametrize("form", ["ROS 1", "ROS 2", "db3", "MCAP"])
+@pytest.mark.parametrize("form", ["ROS 1", "ROS 2", "db3", "MCAP", "MCAP of ROS 1"])
 def test_joint_states_and_wrenches(bring, tmp_path, form):
     path = tmp_path / "bag"
-    write_mcap(path) if form == "MCAP" else write_bag(path, 1 if form == "ROS 1" else 2)
+    write_mcap(path) if form == "MCAP" else write_bag(path, 1 if "ROS 1" in form else 2)
+    if form == "MCAP of ROS 1":
+        path = convert_to_mcap(path)
     run = bring(path / "bag.db3" if form == "db3" else path)
     assert {name: stream.rate for name, stream in run.streams.items()} == {
         "joint_states": 100,

@@ -4,11 +4,13 @@ import json
 import math
 import struct
 
-import edfio
+import h5py
 import numpy as np
 import pandas as pd
+import pyedflib
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import loadmat
 
 from robots import InputError
 
@@ -151,9 +153,36 @@ def test_c3d_against_its_raw_frames(data, bring):
 
 def test_edf(data, bring):
     path = data / "formats/bids_emg_wristbands.edf"
-    signals = edfio.read_edf(path).signals
+    signals, headers, _ = pyedflib.highlevel.read_edf(str(path))
     assert len(signals) == 32
-    check(bring(path), [(s.label, "V", 2000, s.data * 1e-6) for s in signals])
+    pairs = zip(headers, signals, strict=True)
+    check(bring(path), [(header["label"], "V", 2000, values * 1e-6) for header, values in pairs])
+
+
+def test_hdf5(data, bring):
+    path = data / "imu-broad/02_undisturbed_slow_rotation_B.hdf5"
+    run = bring(path, unit=["imu_acc*=m/s^2"], skip=["imu_gyr*", "imu_mag*", "opt*"])
+    with h5py.File(path) as file:
+        expected = [
+            (f"imu_acc {n + 1}", "m/s^2", 2000 / 7, file["imu_acc"][:, n]) for n in range(3)
+        ]
+        check(run, [*expected, ("movement", "1", 2000 / 7, file["movement"][()])])
+
+
+def test_numpy_with_two_clocks(data, bring):
+    path = data / "elbow-force-shimmer/run3.npz"
+    run, arrays = bring(path), np.load(path)
+    assert_array_equal(run["emg.2"], arrays["emg_counts"][:, 1])
+    assert_array_equal(times(run, "emg.2"), arrays["emg_time_s"])
+    assert_allclose(times(run, "signal.load"), arrays["load_time_ms"] / 1000)
+
+
+def test_matlab_cells(data, bring):
+    path = data / "shoulder-envelopes/combined_functional_data_ASYMPTO.mat"
+    run = bring(path, unit=["%"], skip=["*subject_ids*"])
+    first = loadmat(path, simplify_cells=True)["individual_data"]["subject_data_R"].ravel()[0]
+    assert len(run.summary["channels"]) == 20 * 4 * 6
+    assert_allclose(run[run.summary["channels"][1]["name"]], first[:, 1] / 100)
 
 
 def test_xdf_minimal(data, bring):

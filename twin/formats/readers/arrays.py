@@ -71,23 +71,26 @@ class _Variables:
     def stated(self, role: str, key: Key, columns: int, kinds: str) -> list[Any]:
         """Return a statement for each column of an array; None for each if there is none."""
         for _, value in self.find(role, key):
-            fits = value.size == columns or (value.size == 1 and role != "labels")
-            if fits and value.ndim < 2 and value.dtype.kind in kinds:
+            if value.size in (1, columns) and value.ndim < 2 and value.dtype.kind in kinds:
                 return np.broadcast_to(value, columns).tolist()
         return [None] * columns
 
-    def described(self) -> set[Key]:
-        """Return the variables that only describe others."""
-        return {
-            key
-            for (role, _), found in self._roles.items()
-            for key, _ in found
-            if role in ("rate", "interval") and self.values[key].size <= MAX_CHANNELS
-            if any(self.values[key].size in value.shape for value in self._tables())
-        }
+    def titles(self, key: Key, columns: int) -> list[str] | None:
+        """Return the names of an array's columns, if the file lists them."""
+        for other, value in self.find("labels", key):
+            # One name may be that of the trial, and names that repeat may be those of classes.
+            mine = columns > 1 or other[:-1] == key or _GENERAL.search(key[-1])
+            if mine and value.dtype.kind == "U" and value.size == len(np.unique(value)) == columns:
+                return [str(title).strip() for title in value.ravel()]
+        return None
 
-    def _tables(self) -> Iterator[np.ndarray]:
-        return (v for v in self.values.values() if isinstance(v, np.ndarray) and v.ndim == 2)
+    def column_rates(self) -> set[Key]:
+        """Return the vectors that hold a rate for each column of a matrix."""
+        widths = {min(v.shape) for v in self.values.values() if np.ndim(v) == 2}
+        rates = (
+            key for (role, _), near in self._roles.items() if role == "rate" for key, _ in near
+        )
+        return {key for key in rates if self.values[key].size in widths}
 
 
 def read(path: Path, form: str, values: Mapping[Key, Any], options: Options) -> Source:
@@ -149,14 +152,14 @@ def _arrays(variables: _Variables, notes: list[str]) -> dict[Key, np.ndarray]:
     """Return the arrays that may be signals, and note those that cannot."""
     arrays = {}
     others = []
-    described = variables.described()
+    rates = variables.column_rates()
     sizes = [v.size for v in variables.values.values() if isinstance(v, np.ndarray)]
     longest = max(sizes, default=0)
     for key, value in variables.values.items():
         name = " ".join(key)
         if isinstance(value, Unreadable):
             others.append(f"{name} ({value.what})")
-        elif value.size < 2 or key in described or key[-1].startswith("@"):
+        elif value.size < 2 or key in rates or key[-1].startswith("@"):
             continue
         elif value.dtype.kind == "U":
             others += [f"{name} (text)"] if value.size == longest else []
@@ -204,7 +207,7 @@ def _orient(
     if clock and variables.values[clock].ndim == 1:
         return array if len(array) == len(variables.values[clock]) else array.T
     for table in (array, array.T):
-        if variables.stated("labels", key, table.shape[1], "U")[0] is not None:
+        if variables.titles(key, table.shape[1]):
             return table
     if array.shape[0] >= array.shape[1]:
         return array
@@ -229,11 +232,11 @@ def _signals(variables: _Variables, key: Key, table: np.ndarray) -> list[Signal]
     elif name.casefold().endswith("_counts"):
         name = name[: -len("_counts")]
         unit = COUNTS
-    titles = variables.stated("labels", key, count, "U")
+    titles = variables.titles(key, count) or [""] * count
     units = variables.stated("unit", key, count, "U")
     signals = []
     for column, values in enumerate(table.T):
-        title, own = split_title((titles[column] or "").strip())
+        title, own = split_title(titles[column])
         owner = _GENERAL.sub("", name) if title or len(key) > 1 else name
         label = f"{owner} {title or (column + 1 if count > 1 else '')}".strip()
         stated = own or unit or (units[column] or "").strip() or None
