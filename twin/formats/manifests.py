@@ -119,12 +119,10 @@ def find_trials(names: Sequence[Path], options: Options, *, labelled: bool = Fal
 
 def write_manifest(path: Path, trials: Sequence[Trial], options: Options) -> None:
     """Write a new manifest with the rules that all its trials share."""
-    rules = [(flag, getattr(options, flag)) for flag in _SINGLE if getattr(options, flag)]
+    single = vars(options) | {"rate": options.rate and f"{options.rate:.15g}"}
+    rules = [(flag, single[flag]) for flag in _SINGLE if single[flag]]
     rules += [(flag, rule) for flag in _REPEATED for rule in getattr(options, flag)]
-    rows = [
-        [f"# --{flag} {shlex.quote(str(value).removesuffix('.0' * (flag == 'rate')))}"]
-        for flag, value in rules
-    ]
+    rows = [[f"# --{flag} {shlex.quote(str(value))}"] for flag, value in rules]
     rows.append(["file", "person", "label"])
     for trial in trials:
         file = Path(os.path.relpath(trial.file.resolve(), path.parent.resolve())).as_posix()

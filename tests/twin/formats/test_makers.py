@@ -236,6 +236,17 @@ def test_blocks_lie_at_their_dates_and_may_differ_in_range(bring):
     assert [(round(e["time"], 4), e["detail"]) for e in run.events] == [(10.0005, t) for t in "ab"]
 
 
+def test_xsens_with_empty_columns_and_a_rule_for_its_counter(bring):
+    text = "// Update Rate: 100Hz\nPacketCounter\tLatitude\tAcc_X\n1\t\t2\n2\t\t3\n"
+    run = bring(text, skip=["PacketCounter"])
+    assert run.streams["acc"].units == {"acc.x": "m/s^2"}
+    assert "empty columns are left out: Latitude" in said(run)
+
+
+def test_voltages_beside_a_muscle_are_pointed_out(bring):
+    assert "SO: no muscle is known" in said(bring("t [s],VL [uV],SO [uV]\n0,1,2\n1,2,3\n"))
+
+
 def test_lost_xsens_packets_leave_a_gap(bring):
     rows = "".join(f"{n % 2**16}\t1\n" for n in (65533, 65534, 65535, 65538, 65539))
     run = bring("// Update Rate: 100Hz\nPacketCounter\tAcc_X\n" + rows)
@@ -255,6 +266,11 @@ def test_a_stated_rate_goes_before_the_flag(bring):
         (BIOMETRICS.replace("\t31", "\t31\t1"), "names 5 channels, and the rows hold 6"),
         (BIOPAC.replace("0.5 msec", "0 msec"), "line 2: the interval is '0'"),
         (QTM + "#DIV/0!\t2\t3\n1\t2\t3\n4\t5\t6\n", "line 6: '#DIV/0!' under 'A x'"),
+        (
+            TRC.replace("Toe", "A\tB\tC") + "1\t0\t1\t2\t3\n",
+            "names 12 channels, and the rows hold 5",
+        ),
+        ("t [s],a [N]\n" + "0,1\n" * 20 + "1,\0\n", "line 22: a NUL byte"),
         (TRC, "no rows of numbers"),
         ("12,5\n-3,2\n7,3\n", "--decimal"),
         ("12,5125\n3,208\n7,31702\n", "--decimal"),

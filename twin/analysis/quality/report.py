@@ -74,8 +74,8 @@ def _examine(stream: Stream, name: str) -> _Channel:
     values, si = stream.read(name)[:, 0], stream.units[name]
     finite = values[np.isfinite(values)]
     unit, factor = for_export(si)
-    if si == "V" and np.abs(finite).max(initial=0) < 0.1:
-        unit, factor = "µV", 1e6
+    if si in ("V", "T") and np.abs(finite).max(initial=0) < 0.1:
+        unit, factor = f"µ{si}", 1e6
     shown = finite * factor if len(finite) else np.array([np.nan])
     span = float(shown.min()), float(shown.max()), float(shown.std())
     quality = assess(name, si, stream.rate, values)

@@ -202,9 +202,10 @@ def _untitled(
         if room - count != len(trailing):
             trailing = tuple(f"Aux {n}" for n in range(room - count))
         names = [(f"Channel {n}", None) for n in range(count)]
-    elif layout.always_leading:
+    elif layout.always_leading and 2 * (len(places) - len(leading)) >= len(names):
+        # The last markers may be hidden in all of the first rows.
         places = list(range(max(len(places), len(leading) + len(names))))
-    elif len(places) == len(names):
+    elif len(places) == len(names) and not layout.always_leading:
         leading = ()
     units = _units(layout, text, len(names))
     titled = [(title, None) for title in leading] + [

@@ -77,6 +77,10 @@ def _block(
         for c, (title, unit, kind) in columns.items()
         if kind not in _ROLES
     }
+    if empty := [c for c, signal in signals.items() if not body.ends[c] and not signal.unit]:
+        table.notes.append(
+            f"empty columns are left out: {listed([signals.pop(c).label for c in empty])}"
+        )
     if layout.hidden_is_zero:
         _hide_zeros(signals)
     check_count(table, header.count, len(body.lines))
@@ -190,7 +194,7 @@ def _chain(blocks: list[_Block], source: Source) -> list[Group]:
             origin = block.date
         for time, text in block.events:
             source.mark(time + shift, "comment", text)
-        for group in block.groups:
+        for place, group in enumerate(block.groups):
             rate = None
             if group.times is not None:
                 rate = group.rate or _rate_of(group.times)
@@ -199,7 +203,7 @@ def _chain(blocks: list[_Block], source: Source) -> list[Group]:
             channels = [
                 (slug(s.label), (to_si(s.unit or "") or [s.unit])[0]) for s in group.signals
             ]
-            parts.setdefault((rate and f"{rate:.2g}", *channels), []).append(group)
+            parts.setdefault((place, rate and f"{rate:.2g}", *channels), []).append(group)
     if moved:
         source.notes.append(
             f"{len(blocks)} blocks are put on one clock, by their dates or else end to end; later "

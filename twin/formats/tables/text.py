@@ -81,7 +81,7 @@ def is_text(start: bytes, encoding: str | None = None) -> bool:
         text = head.decode(encoding, "ignore")
     except LookupError:
         return True  # for `Table` to refuse the encoding
-    return "\0" not in text and 50 * len(re.findall("[\1-\10\16-\31]", text)) <= len(text)
+    return 50 * len(re.findall("[\0-\10\16-\31]", text)) <= len(text)
 
 
 def _marked_encoding(sample: bytes) -> str | None:
@@ -131,7 +131,7 @@ class Table:
         if "\0" in sample[:4096]:
             raise self.error(
                 sample.count("\n", 0, sample.index("\0")) + 1,
-                "a NUL byte, so this is not text; save it as CSV",
+                "a NUL byte, which no text holds; remove it, or export the file again as CSV",
             )
         self.lines = sample.split("\n", HEAD_LINES)[:HEAD_LINES]
         self._check_lengths(self.lines, 1)
