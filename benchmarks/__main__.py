@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 BENCHMARKS = (
     "speed",
+    "safety",
     "arm.region",
     "arm.aan",
     "arm.aan_real",

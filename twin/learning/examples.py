@@ -17,6 +17,7 @@ from robots.interface import Array
 from twin.formats import Channel, Trial, clock, read_manifest
 from twin.formats.manifests import MANIFEST as MANIFEST
 from twin.formats.manifests import unused_rules
+from twin.safety.supervisor import State
 
 _log = logging.getLogger(__name__)
 _MOSTLY_GAPS = 10  # times a channel's samples that its gaps may hold
@@ -64,7 +65,7 @@ def fingerprint(model: Model, example: Example) -> str:
 
 def _channels(trial: Trial, wanted: Iterable[str]) -> dict[str, Channel]:
     """Read a trial. A model or a setting may still ask for a muscle's EMG by its unit's kind."""
-    channels = trial.channels()
+    channels = _until_exercise_ends(trial.channels())
     for pattern in wanted:
         kind = pattern.partition(".")[0]
         if kind in ("voltage", "signal") and not any(fnmatchcase(n, pattern) for n in channels):
@@ -73,6 +74,18 @@ def _channels(trial: Trial, wanted: Iterable[str]) -> dict[str, Channel]:
                 if name.startswith("emg.") and fnmatchcase(other, pattern):
                     channels[other] = replace(channel, name=other)
     return channels
+
+
+def _until_exercise_ends(channels: dict[str, Channel]) -> dict[str, Channel]:
+    """Drop a run's last yield, in which the person no longer does what the label says."""
+    state = channels.get("safety.state")
+    if state is None or state.values[-1] != State.YIELD:
+        return channels
+    end = state.times[np.argmax(state.values == State.YIELD)]
+    return {
+        name: replace(own, times=own.times[own.times <= end], values=own.values[own.times <= end])
+        for name, own in channels.items()
+    }
 
 
 def _matching(

@@ -29,7 +29,8 @@ _INTERNAL_TIME = 0.15  # s
 _LEAST_TURNING = 4.0  # N m s/rad
 _JOINT_DAMPING = 0.1  # N m s/rad at each joint, which keeps a singular pose calm
 _LIMB_DEAD_BAND = 0.25  # of the limits
-_INTERNAL_DEAD_BAND = 0.1
+_INTERNAL_DEAD_BAND = 0.15
+_RETURN_LOAD = 0.4  # of the limits; the most internal load that taking slides back may cause
 _RETURN_RATE = 3.0  # 1/s
 _BRAKING_TIME = 0.15  # s in which a joint may use up the room that is left
 _EFFORT = 0.35  # of a joint's top torque, for speeding up and slowing down
@@ -39,7 +40,11 @@ _RANGE_MARGIN = 0.02  # rad
 
 
 class Admittance:
-    """Turns the load on the limb into joint velocities that relieve it."""
+    """Turns the load on the limb into joint velocities that relieve it.
+
+    Attributes:
+        idle: Whether the last load was the limb's own weight, within the dead bands.
+    """
 
     def __init__(
         self,
@@ -57,6 +62,7 @@ class Admittance:
         # Drives that lag smooth a step in velocity themselves.
         self._top_torque = None if model.description.drive_lag else _EFFORT * task.spec.max_torque
         self._gain = 1.0
+        self.idle = False
         self._start = task.start.copy()
         self._monitor = monitor
         self._range = limb.range.allowed + np.array([[_RANGE_MARGIN], [-_RANGE_MARGIN]])
@@ -86,6 +92,7 @@ class Admittance:
         weight = posture.weight_torque
         turning = mobility @ (torque - torque.clip(np.minimum(weight, 0), np.maximum(weight, 0)))
         turning *= self._beyond(resistance @ turning, _LIMB_DEAD_BAND)
+        self.idle = not turning.any()
         low, high = (self._range - posture.angles) / _BRAKING_TIME
         turning = _bounded(
             turning, np.linalg.inv(mobility).astype(float), np.minimum(low, 0), np.maximum(high, 0)
@@ -101,6 +108,7 @@ class Admittance:
         internal = wrench - resistance @ mobility @ torque
         returning = self._returning(robot, mobility_of, internal, position)
         internal *= self._beyond(internal, _INTERNAL_DEAD_BAND) * _LIMB_TIME / _INTERNAL_TIME
+        self.idle &= not internal.any()
         unloading = self._mobility(robot) @ (internal @ robot) * self._gain + returning
         # Slowed by itself, so that a slow slide does not hold back the joints that follow.
         velocity = following + unloading / max(1.0, np.abs(unloading / self._top_speed).max())
@@ -120,14 +128,14 @@ class Admittance:
     def _returning(self, robot: Array, mobility: Array, internal: Array, position: Array) -> Array:
         """Return velocities (n,) that take the slides back, while the others keep the cuffs still.
 
-        Where that would raise the internal load, it fades out within the dead band.
+        Where that would raise the internal load, it fades out as that load grows.
         """
         slides = _RETURN_RATE * (self._start - position) * ~self._follows
         velocity = slides - mobility @ (robot @ slides @ (self._damping * robot) * self._follows)
         if internal @ robot @ velocity >= 0:
             return velocity
         share = self._monitor.load.share_of(internal.reshape(-1, 6))
-        return velocity * max(0.0, 1 - share / _INTERNAL_DEAD_BAND)
+        return velocity * max(0.0, 1 - share / _RETURN_LOAD)
 
     def _in_cuff_frames(self, jacobians: Array) -> Array:
         """Restate Jacobians (c, 6, n) of the base frame in each cuff's own, as (6 c, n)."""

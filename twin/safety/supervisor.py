@@ -289,8 +289,11 @@ class Supervisor:
         if self.state is State.BRAKE:
             return True
         slow = (np.abs(self._seen.velocity) < _CALM_SPEED * self._spec.max_speed).all()
+        # An arm that hangs between shoulder and cuff pulls hard by its weight alone.
+        weight_alone = self.state is State.YIELD and self._admittance.idle
+        unloaded = weight_alone or not self.monitor.load.loaded
         # The brakes would be no more rigid than a hold.
-        return bool(slow or self.state is State.HOLD) and not self.monitor.load.loaded
+        return bool(slow or self.state is State.HOLD) and unloaded
 
     def _limited(self, command: Command, restrained: bool = False) -> Command:
         monitor, position = self.monitor, self._seen.position

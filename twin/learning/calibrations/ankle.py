@@ -17,6 +17,7 @@ from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
 _GENTLEST, _FIRMEST = 0.35, 1.65  # of the exercise's effort, which is their mean
+_MODERATE = 1.15
 
 
 class AnkleCalibration(Calibration):
@@ -53,7 +54,6 @@ class AnkleCalibration(Calibration):
         shares = np.linspace(_GENTLEST, _FIRMEST, settings.trials) if settings.trials > 1 else [1.0]
         still = load_scenario(base, {"controller.type": "ankle-still", "patient.events": []})
         for share in shares:
-            manner = "gently" if share < 0.8 else "firmly" if share > 1.2 else "moderately"
             for label in (REST, *dict.fromkeys(settings.motions)):
                 exercise = {
                     "motions": [label] * (label != REST),
@@ -64,11 +64,21 @@ class AnkleCalibration(Calibration):
                 }
                 changes = {"exercise": exercise, "duration": settings.duration, "seed": seed}
                 scenario = load_scenario(still, changes)
+                clamped = partial(_clamped, scenario)
+                asked = share
+                if label == "plantarflexion" and share > _MODERATE:
+                    # On the plate, a firm push of the calf would pass safety.max_moment.
+                    asked = _MODERATE
+                    effort = min(1.0, asked * base.exercise.effort)
+                    scenario = load_scenario(scenario, {"exercise.effort": effort})
+                manner = (
+                    "gently" if asked < 0.8 else "firmly" if asked > _MODERATE else "moderately"
+                )
                 prompt = hint = "Let your foot go limp."
                 if label != REST:
                     prompt = f"From the start, {ACTIONS[label]} {manner}, and keep it up."
                     hint = f"{manner.capitalize()}, and keep it up. The plate will not move."
-                yield Take(label, prompt, scenario, partial(_clamped, scenario), hint=hint)
+                yield Take(label, prompt, scenario, clamped, hint=hint)
                 seed += 1
 
 

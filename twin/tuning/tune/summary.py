@@ -27,7 +27,7 @@ def objective_text(result: Result) -> str:
     """State what was minimised."""
     weights = term_weights(result.scenario.tuning)
     terms = " x ".join(f"({term_title(result, t)})^{w:.2f}" for t, w in weights.items())
-    return f"Minimised {terms}, with no stop and no chatter."
+    return f"Minimised {terms}, with no stop, harm or chatter."
 
 
 def trials_text(result: Result) -> str:
