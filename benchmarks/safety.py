@@ -90,10 +90,10 @@ def stress(batch, scratch):
         ):
             failed = [r.case.name for r in results if r.problems]
             refused = sum(r.verdict == "not run" for r in results)
-            ours += f"; {refused} refused" * bool(refused)
-            ours += f"; fails: {', '.join(failed) if len(failed) < 4 else len(failed)}" * bool(
-                failed
-            )
+            if refused:
+                ours += f"; {refused} refused"
+            if failed:
+                ours += f"; {len(failed)} fail, such as '{failed[0]}'"
             rows.append(Row(f"{name}, {len(results)} cases {label}", ours, bar, not failed))
         rows.append(Row(f"{name}, a spasm against the brakes", load([braked[0].outcome], limit)))
     broken = {"duration": STRESS_TIME, "controller.type": "benchmarks.safety:Sinking"}
@@ -159,9 +159,9 @@ def main():
             "safety.range",
             "Safety: contractures and drifting joints",
             "Each built-in scenario runs at full length with contractures of 0.2 to 0.8, on both "
-            "sides. Then a faulty controller lets each joint drift in each direction for 10 s, with "
-            "a flaccid limb: at 0.2 rad/s, a slide at 30 mm/s, a leg at 5 mm/s. Each row is the "
-            "worst of its runs.",
+            "sides. Then a faulty controller lets each joint drift in each direction for 10 s, "
+            "with a flaccid limb: at 0.2 rad/s, a slide at 30 mm/s, a leg at 5 mm/s. Each row is "
+            "the worst of its runs.",
             contractures(batch) + drifts(batch),
         )
         stress(batch, Path(scratch))
