@@ -1,83 +1,15 @@
-"""What a controller is, and what it is told before the run."""
+"""What a controller is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import robots
-from controllers.path import Path
-from robots import Command, Mode, Observation, RobotSpec
-from robots.interface import WRENCH, Array
+from controllers.tasks import Task
+from robots import Command, Mode, Observation
 
 if TYPE_CHECKING:
-    from controllers.perception import Feed
-    from robots.model import RobotModel
-    from robots.pivot import Pivot
-
-
-@dataclass(frozen=True)
-class Strap:
-    """A place where the robot holds the limb.
-
-    Attributes:
-        sensor: The force sensor that reads it, in the link's frame and about its origin.
-        link: The robot's link.
-        weight: Upward force there that carries the relaxed limb, N.
-    """
-
-    sensor: str
-    link: str
-    weight: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Task:
-    """What a lab knows before the run. It holds no simulation truth.
-
-    Attributes:
-        spec: The robot's joints, limits, sensors and control rate.
-        model: Its kinematics and gravity.
-        start: Joint positions at which the exercise begins, (n,).
-        limb_weight: Upward force at the tool that carries the relaxed limb, N, as estimated from
-            the patient's height and mass.
-        straps: Where else the robot holds the limb.
-        aligning: Indices of the joints that only set the robot up, and stay put when it yields.
-        pivot: A joint of the patient's about which the tool must turn, if it is bound to one.
-        limb_range: The lowest and highest angle in rad to which each joint of the patient's may
-            be taken, by name. Beyond them the supervisor stops the run.
-    """
-
-    spec: RobotSpec
-    model: "RobotModel"
-    start: Array
-    limb_weight: float
-    straps: tuple[Strap, ...] = ()
-    aligning: tuple[int, ...] = ()
-    pivot: "Pivot | None" = None
-    limb_range: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-
-    @property
-    def cuffs(self) -> tuple[Strap, ...]:
-        """Every place where the robot holds the limb: the tool, and then `straps`."""
-        return (Strap(WRENCH.name, self.model.description.tool, self.limb_weight), *self.straps)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PathTask(Task):
-    """Keep the hand in a sphere that travels along a path.
-
-    Attributes:
-        path: The sphere's centre.
-        radius: The radius in m that is prescribed at a time in s.
-        stage: The stage that is prescribed at a time in s: passive, active or resistive.
-        protocol: The protocol that is prescribed at a time in s, such as "AT"; None if none is.
-    """
-
-    path: Path
-    radius: Callable[[float], float]
-    stage: Callable[[float], str] = lambda _: "passive"
-    protocol: Callable[[float], str | None] = lambda _: None
+    from controllers.perception.feed import Feed
 
 
 class Controller(ABC):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.base import Task
+from controllers.tasks import Task
 from robots import Observation
 from robots.interface import Array
 

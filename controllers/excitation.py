@@ -4,7 +4,8 @@ import numpy as np
 import pinocchio as pin
 from pydantic import Field
 
-from controllers.base import Controller, PathTask
+from controllers.base import Controller
+from controllers.tasks import PathTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.path import Path
+from controllers.trajectories import Path
 from robots.interface import Array
 
 STAGES = {"passive": ("PT", "PT+"), "active": ("AT-", "AT", "AT+"), "resistive": ("RT-", "RT")}

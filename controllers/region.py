@@ -12,7 +12,8 @@ import numpy as np
 from numba import njit
 from pydantic import Field, model_validator
 
-from controllers.base import Controller, PathTask
+from controllers.base import Controller
+from controllers.tasks import PathTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
 

@@ -15,9 +15,9 @@ BUILTIN = {
     "exo-active": "controllers.following.active:ActiveController",
     "exo-follow": "controllers.following.follow:FollowController",
     "exo-guide": "controllers.following.guide:GuideController",
-    "exo-intensity": "controllers.replay.intensity:IntensityController",
-    "exo-mirror": "controllers.replay.mirror:MirrorController",
-    "exo-teach": "controllers.replay.teaching:TeachingController",
+    "exo-intensity": "controllers.intensity.therapy:IntensityController",
+    "exo-mirror": "controllers.mirror.therapy:MirrorController",
+    "exo-teach": "controllers.intensity.teaching:TeachingController",
     "region": "controllers.region:RegionController",
 }
 

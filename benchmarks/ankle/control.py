@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from benchmarks.ankle.recognition import calibration, fitted
 from benchmarks.common import Row, publish
-from controllers.ankle.task import MOTIONS
+from controllers.ankle.motions import MOTIONS
 from controllers.ankle.therapy import ActiveController, Phase
 from human_models import PATIENTS, Patient
 from robots import Mode

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import Row, data_folder, publish
-from controllers.ankle.task import MOTIONS
+from controllers.ankle.motions import MOTIONS
 from controllers.ankle.therapy import TriggeredController
 from controllers.ankle.trigger import Trigger
 from controllers.perception import Example, Model, load_model

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.arm.aan_real import write_manifest
 from benchmarks.common import Row, publish, spread
-from controllers.ability import Caution
+from controllers.aan.protocol_selector import Caution
 from controllers.protocols import PROTOCOLS, STAGES
 from human_models import Patient, population
 from twin.learning.collect import collect

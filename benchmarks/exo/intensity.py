@@ -8,9 +8,9 @@ import numpy as np
 
 import twin
 from benchmarks.common import Row, data_folder, publish
+from controllers.intensity.heart import HeartMeter
 from controllers.perception import load_model
 from controllers.perception.kinds.intensity_dnn import SUBSETS, pulse_features
-from controllers.replay.heart import HeartMeter
 from human_models import PATIENTS, population
 from twin.learning.collect import collect
 from twin.learning.evaluate import evaluate

@@ -9,13 +9,13 @@ import numpy as np
 
 import twin
 from benchmarks.common import Row, data_folder, publish, spread
+from controllers.mirror.therapy import MirrorController
 from controllers.perception import Example, Model, load_model
 from controllers.perception.features import fit_scaling, scaled
 from controllers.perception.kinds.nmf_elm.decoder import NOVELTY, SEGMENTS
 from controllers.perception.kinds.nmf_elm.elm import elm, fit_elm
 from controllers.perception.kinds.nmf_elm.nmf import factorise, synergy_features
 from controllers.perception.model import Signal
-from controllers.replay.mirror import MirrorController
 from human_models import Patient, population
 from twin.learning.calibrations.mirror import MirrorCalibration, free_trial
 from twin.learning.evaluate import score

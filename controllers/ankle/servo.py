@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from controllers.ankle import pid
-from controllers.ankle.task import AnkleTask
 from controllers.base import Controller
+from controllers.tasks import AnkleTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
 from robots.stewart import kinematics

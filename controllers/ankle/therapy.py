@@ -16,11 +16,12 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from controllers.ankle.motions import MOTIONS, direction
 from controllers.ankle.servo import AnkleServo
-from controllers.ankle.task import MOTIONS, AnkleTask, direction
 from controllers.ankle.trigger import Trigger
 from controllers.perception.feed import Feed
 from controllers.perception.model import ModelName, load_model
+from controllers.tasks import AnkleTask
 from robots import Command, Observation
 from robots.interface import WRENCH
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from controllers.ankle.task import MOTIONS, REST
+from controllers.ankle.motions import MOTIONS, REST
 from controllers.perception.model import Model
 from robots import InputError
 from robots.interface import Array

@@ -14,8 +14,8 @@ from numba import njit
 from pydantic import Field
 
 from controllers.cuffs import SLIP, cuff_maps
-from controllers.exoskeleton import ExoTask
 from controllers.following.sensing import ArmSensing
+from controllers.tasks import ExoTask
 from robots import Command, InputError, Mode, Observation
 from robots.interface import Array
 

@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from controllers.exoskeleton import ExoTask
 from controllers.following.sensing import ArmSensing
+from controllers.tasks import ExoTask
 from robots import Command, Mode, Observation
 from robots.arm_map import ARM_ANGLES
 from robots.interface import Array

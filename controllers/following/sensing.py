@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from controllers.base import Controller
-from controllers.exoskeleton import ExoTask
 from controllers.perception import Feed, load_model
 from controllers.perception.armbands.tracker import LOST_AFTER, SIGNALS, ArmTracker, Bands
 from controllers.perception.model import ModelName
+from controllers.tasks import ExoTask
 from robots import InputError, Mode, Observation
 from robots.interface import Array
 

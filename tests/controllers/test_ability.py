@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controllers.ability import Ability, Caution, Judging
+from controllers.aan.protocol_selector import Ability, Caution, Judging
 from controllers.protocols import PROTOCOLS, RADII, STAGE_OF
 
 

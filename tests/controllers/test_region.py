@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from controllers.path import spline, there_and_back
 from controllers.region import RegionController
+from controllers.trajectories import spline, there_and_back
 from robots import Observation
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import twin
-from controllers.ability import Caution
+from controllers.aan.protocol_selector import Caution
 from controllers.perception import load_model
 from controllers.perception.model import shipped_models
 from robots import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twin
-from controllers.ankle.task import MOTIONS, direction
+from controllers.ankle.motions import MOTIONS, direction
 from controllers.ankle.therapy import ActiveController, Phase
 from human_models import PATIENTS, population
 from robots.pivot import ANGLES

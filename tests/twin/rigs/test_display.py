@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controllers.ankle.task import MOTIONS, direction
+from controllers.ankle.motions import MOTIONS, direction
 from human_models import Arm, Patient
 from twin.rigs.ankle.display import ACTIONS
 from twin.rigs.ankle.person import asked

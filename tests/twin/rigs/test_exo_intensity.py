@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import twin
-from controllers.replay.movement import STEP
+from controllers.movement import STEP
 from robots import Decoded, InputError, Observation, Reading
 from twin.hardware.emulate import LockStep
 from twin.learning.calibrations.intensity import IntensityCalibration

@@ -101,7 +101,7 @@ def test_on_emulated_devices(tmp_path):
 
 def test_the_resampler_is_loaded_before_the_first_movement(rig, monkeypatch):
     calls = []
-    monkeypatch.setattr("controllers.replay.movement.lanczos", lambda *given: calls.append(given))
+    monkeypatch.setattr("controllers.movement.lanczos", lambda *given: calls.append(given))
     build_controller(rig)
     assert calls
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from controllers.ankle.task import MOTIONS, REST, Motion
+from controllers.ankle.motions import MOTIONS, REST, Motion
 from human_models import Trial, simulate
 from twin.learning.calibrations import Calibration, Recipe, Take
 from twin.rigs.ankle.display import ACTIONS

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.ankle.task import MOTIONS, direction
+from controllers.ankle.motions import MOTIONS, direction
 from robots.interface import Array
 from twin.rigs.display import (
     NOTICE,

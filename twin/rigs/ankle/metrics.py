@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.ankle.task import MOTIONS
+from controllers.ankle.motions import MOTIONS
 from controllers.ankle.therapy import Phase
 from robots.interface import Array
 from robots.pivot import ANGLES

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from controllers.ankle.task import MOTIONS, AnkleTask, direction
+from controllers.ankle.motions import MOTIONS, direction
+from controllers.tasks import AnkleTask
 from human_models import Ankle, Electrodes, Limb, Patient, Push, Relax
 from human_models.intentions import Manner
 from robots import InputError

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.ankle.task import MOTIONS, REST
+from controllers.ankle.motions import MOTIONS, REST
 from robots.pivot import ANGLES
 from twin.recording.run import Run
 from twin.report.panels import Panel, Series, series_panel

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pinocchio as pin
 
-from controllers.ankle.task import MOTIONS, AnkleTask, direction
+from controllers.ankle.motions import MOTIONS, direction
+from controllers.tasks import AnkleTask
 from human_models import Ankle
 from robots import InputError
 from robots.interface import WRENCH, Array

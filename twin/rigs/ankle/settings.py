@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from controllers.ankle.task import MOTIONS, Motion
+from controllers.ankle.motions import MOTIONS, Motion
 from robots import Settings
 from twin.scenario.schema import Scenario
 

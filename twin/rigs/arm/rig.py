@@ -7,8 +7,8 @@ import numpy as np
 import pinocchio as pin
 
 from controllers import Path, PathTask
-from controllers.path import cruise_time, spline, there_and_back
 from controllers.protocols import RADII, STAGE_OF, underway
+from controllers.trajectories import cruise_time, spline, there_and_back
 from human_models import Arm, Electrodes, Goniometer
 from robots import InputError
 from robots.arm_map import ARM_ANGLES

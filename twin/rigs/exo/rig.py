@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from controllers.base import Strap
-from controllers.exoskeleton import ExoTask
+from controllers.tasks import ExoTask, Strap
 from human_models import Arm, Armband, Electrodes, Goniometer, Imu, Patient, Pulse
 from human_models.sensors import Sensor
 from robots import InputError, SensorSpec

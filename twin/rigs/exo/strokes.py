@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers.exoskeleton import ExoTask
-from controllers.replay.movement import STEP, Movement
+from controllers.movement import STEP, Movement
+from controllers.tasks import ExoTask
 from human_models.movements import minimum_jerk
 from robots.interface import Array
 from twin.safety.limits import Safety

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.following.guide import ExerciseTask
 from controllers.perception.armbands.tracker import HOLD_TIME
 from controllers.protocols import STAGE_OF
+from controllers.tasks import ExerciseTask
 from human_models import Arm, Follow
 from robots.interface import Array
 from twin.recording.run import Run

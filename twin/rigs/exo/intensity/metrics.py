@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controllers.replay.intensity import LEVELS
+from controllers.intensity.therapy import LEVELS
 from robots.interface import Array
 from twin.recording.metrics import mean, peak, while_running
 from twin.recording.run import Run

@@ -1,6 +1,6 @@
 """The intensity rig's plots in a report."""
 
-from controllers.replay.intensity import LEVELS
+from controllers.intensity.therapy import LEVELS
 from robots.arm_map import ARM_ANGLES
 from twin.recording.run import Run
 from twin.report.panels import Panel, Series, series_panel

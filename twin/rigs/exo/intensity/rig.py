@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.replay.movement import STEP, CycleTask
+from controllers.movement import STEP
+from controllers.tasks import CycleTask
 from human_models import Arm, Relax
 from human_models.intentions import Perform
 from robots import InputError

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from controllers.exoskeleton import ExoTask
-from controllers.replay.movement import STEP
+from controllers.movement import STEP
+from controllers.tasks import ExoTask
 from human_models.movements import minimum_jerk
 from robots import InputError, Settings
 from robots.arm_map import ARM_ANGLES

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from controllers.replay.movement import STEP
+from controllers.movement import STEP
 from twin.rigs.display import NOTICE, Display, Guidance, Moment
 from twin.rigs.exo.display import OTHER_SIDE, figure, skeleton, views
 from twin.rigs.exo.mirror.exercise import HANGING, OTHER, REST, demonstrations

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from controllers.replay.movement import STEP
+from controllers.movement import STEP
 from human_models import Arm, Follow, MoveFreely, Relax
 from robots import Settings
 from robots.errors import suggest

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controllers.replay.movement import MirrorTask
+from controllers.tasks import MirrorTask
 from human_models import Arm
 from robots import InputError
 from robots.interface import Array

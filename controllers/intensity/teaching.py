@@ -5,7 +5,7 @@ from pydantic import Field
 
 from controllers.base import Controller
 from controllers.cuffs import SLIP, cuff_torque
-from controllers.replay.movement import CycleTask
+from controllers.tasks import CycleTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
 

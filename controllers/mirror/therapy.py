@@ -6,9 +6,10 @@ from typing import ClassVar
 from pydantic import Field
 
 from controllers.base import Controller
+from controllers.movement import RESTART_TIME, Movement
 from controllers.perception import Feed, ModelName, load_model
 from controllers.perception.kinds.nmf_elm.decoder import MOVING, NOVELTY, SEGMENTS, SINCE, Method
-from controllers.replay.movement import RESTART_TIME, MirrorTask, Movement
+from controllers.tasks import MirrorTask
 from robots import Command, Decoded, InputError, Mode, Observation
 from robots.errors import suggest
 

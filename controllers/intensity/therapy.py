@@ -19,10 +19,11 @@ from pydantic import Field, model_validator
 
 from controllers.base import Controller
 from controllers.cuffs import cuff_torque
+from controllers.intensity.heart import WINDOW, HeartMeter
+from controllers.movement import RESTART_TIME
 from controllers.perception import Feed, ModelName, load_model
 from controllers.perception.decoder import ACTIVE
-from controllers.replay.heart import WINDOW, HeartMeter
-from controllers.replay.movement import RESTART_TIME, CycleTask
+from controllers.tasks import CycleTask
 from robots import Command, Decoded, InputError, Mode, Observation
 from robots.interface import Array
 

@@ -1,13 +1,11 @@
 """A stored movement, read at any time and speed by Lanczos resampling."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 
-from controllers.exoskeleton import ExoTask
 from robots.interface import Array
 
 STEP = 0.02
@@ -53,29 +51,3 @@ class Movement:
         count = math.ceil((len(self.points) - 1) * factor) + 1
         rows = np.linspace(0, len(self.points) - 1, count)
         return Movement(np.array([lanczos(self.points, row) for row in rows]))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CycleTask(ExoTask):
-    """Rest, make a movement, and do so again.
-
-    Attributes:
-        movement: What one cycle plays.
-        cycles: How often. After the last the robot rests.
-        rest_time: Rest before each cycle, s.
-    """
-
-    movement: Movement
-    cycles: int
-    rest_time: float
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class MirrorTask(ExoTask):
-    """Repeat what the other arm does.
-
-    Attributes:
-        movements: What the robot can play, by a model's class.
-    """
-
-    movements: Mapping[str, Movement]

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from controllers.ability import Ability, Caution, Judging
-from controllers.base import PathTask
+from controllers.aan.protocol_selector import Ability, Caution, Judging
 from controllers.perception import Feed, Model, ModelName, load_model
 from controllers.protocols import PROTOCOLS, RADII, STAGES, underway
 from controllers.region import RegionController
+from controllers.tasks import PathTask
 from robots import Command, InputError, Observation
 from robots.errors import suggest
 

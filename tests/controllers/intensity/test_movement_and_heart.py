@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controllers.replay.heart import HeartMeter
-from controllers.replay.movement import STEP, Movement, lanczos
+from controllers.intensity.heart import HeartMeter
+from controllers.movement import STEP, Movement, lanczos
 
 
 @given(st.floats(-1e9, 1e9))

@@ -1,0 +1,1 @@
+"""Mirror therapy: the robot plays the movement that the healthy arm's EMG shows."""
