@@ -9,16 +9,15 @@ import tempfile
 import time
 from pathlib import Path
 
-import twin
 from benchmarks import myosuite_arm
 from benchmarks.common import Row, publish
 from human_models import Arm
+from twin.checks.suite import builtin_suites
 from twin.loop.runner import execute
 from twin.rigs.rig import build_rig
-from twin.scenario.load import builtin_scenarios, load_scenario
+from twin.scenario.load import load_scenario
 from twin.sim.engine import pybullet
 
-CHECKS = Path(twin.__file__).parent / "checks" / "builtin"
 SECONDS = 12.0  # simulated for each timing
 REPEATS = 7
 
@@ -86,7 +85,7 @@ def _peak_memory(pid):
 
 def scenario_rows():
     # Scenarios that only measure or calibrate a rig have no checks, and are not timed.
-    names = [name for name in builtin_scenarios() if (CHECKS / f"{name}.toml").exists()]
+    names = list(builtin_suites())
     scenarios = {name: load_scenario(name, {"duration": SECONDS}) for name in names}
     times = {name: [] for name in names}
     for _ in range(REPEATS):  # in rounds, so that a slow spell of the machine hits all alike

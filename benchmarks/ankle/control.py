@@ -18,8 +18,8 @@ from robots import Mode
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import build_controller, execute
 from twin.loop.session import Session
+from twin.recording.channels import starts
 from twin.recording.run import Run
-from twin.rigs.channels import starts
 from twin.rigs.rig import build_rig
 from twin.safety.supervisor import State
 from twin.scenario.load import load_scenario

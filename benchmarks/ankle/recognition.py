@@ -17,13 +17,13 @@ from controllers.perception import Example, Model, load_model
 from controllers.perception.model import Signal
 from human_models import Patient, Push, Relax, Trial, population, simulate
 from robots.pivot import ANGLES
-from twin.learning.calibrations.ankle import AnkleCalibration
 from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model
 from twin.loop.runner import execute
-from twin.rigs.ankle.person import SITES, wired_ankle
-from twin.rigs.channels import starts
+from twin.recording.channels import starts
 from twin.scenario.load import load_scenario
+from twin.setups.seated_ankle import SITES, wired_ankle
+from twin.therapies.ankle.calibration import AnkleCalibration
 
 PEOPLE = population(9, seed=9009, healthy=True)
 """Nobody's settings were chosen on these, and the shipped model has not seen them."""

@@ -16,8 +16,8 @@ from twin.learning.collect import collect
 from twin.learning.evaluate import evaluate
 from twin.learning.train import train
 from twin.loop.runner import execute
-from twin.rigs.arm.assistance import assistance_index, tally
 from twin.scenario.load import load_scenario
+from twin.therapies.region.assistance import assistance_index, tally
 
 PEOPLE, SEED = 10, 7200  # a population that neither the shipped models nor any tuning has seen
 BAR = 85.0

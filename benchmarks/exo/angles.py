@@ -12,13 +12,13 @@ from controllers.perception.armbands.orientation import Orientation
 from controllers.perception.armbands.tracker import Bands
 from human_models import Patient, population
 from robots.interface import Array
-from twin.learning.calibrations.following import free_trial
 from twin.loop.runner import execute
-from twin.rigs.exo.following.calibration import calibrate
-from twin.rigs.exo.following.exercise import thesis_angles
-from twin.rigs.exo.following.metrics import ANGLES
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
+from twin.therapies.following.armbands import calibrate
+from twin.therapies.following.calibration import free_trial
+from twin.therapies.following.metrics import ANGLES
+from twin.therapies.following.plan import thesis_angles
 
 PEOPLE = population(4, 811, healthy=True)
 _MOVEMENT = {"exercise.tasks": ["free"] * 3, "exercise.move_time": 1.8, "exercise.rest_time": 0.5}

@@ -13,9 +13,9 @@ from human_models import PATIENTS, population
 from robots.interface import Array
 from twin.loop.runner import execute
 from twin.recording.run import Run
-from twin.rigs.exo.following.exercise import thesis_angles
-from twin.rigs.exo.following.metrics import ANGLES
 from twin.scenario.load import load_scenario
+from twin.therapies.following.metrics import ANGLES
+from twin.therapies.following.plan import thesis_angles
 
 PEOPLE = population(2, 813)
 HEALTHY = population(2, 814, healthy=True)

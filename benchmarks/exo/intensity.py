@@ -15,7 +15,7 @@ from human_models import PATIENTS, population
 from twin.learning.collect import collect
 from twin.learning.evaluate import evaluate
 from twin.learning.train import train
-from twin.rigs.exo.intensity.metrics import cycle_times
+from twin.therapies.intensity.metrics import cycle_times
 
 KIND = "intensity-dnn"
 PEOPLE = population(3, seed=8103, healthy=True)

@@ -17,10 +17,10 @@ from controllers.perception.kinds.nmf_elm.elm import elm, fit_elm
 from controllers.perception.kinds.nmf_elm.nmf import factorise, synergy_features
 from controllers.perception.model import Signal
 from human_models import Patient, population
-from twin.learning.calibrations.mirror import MirrorCalibration, free_trial
 from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model
 from twin.scenario.load import load_scenario
+from twin.therapies.mirror.calibration import MirrorCalibration, free_trial
 
 PEOPLE = population(4, seed=8105)
 SPARSITY = draft("nmf-elm").settings.sparsity

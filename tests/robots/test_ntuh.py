@@ -38,7 +38,7 @@ def test_each_kind_of_shoulder_gives_its_angles_back(first, second, twist, order
 @pytest.mark.parametrize(("side", "height"), [("right", 1.5), ("left", 2.0)])
 def test_the_fitted_robot_has_its_cuffs_on_the_arm_in_every_pose(side, height):
     fitted = rig(patient={"side": side, "height": height})
-    task, seat, limb = fitted.task, fitted.seat, fitted.scene().limb
+    task, seat, limb = fitted.task, fitted.setup.seat, fitted.scene().limb
     random = np.random.default_rng(0)
     for pose in random.uniform([0.6, 0, -0.3, 0.1, -1], [2.5, 1, 0.3, 2, 1], (10, 5)):
         position = task.arm.joints(pose)

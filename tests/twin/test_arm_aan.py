@@ -16,8 +16,8 @@ from twin.learning.collect import collect
 from twin.learning.examples import load_examples, read_trials
 from twin.learning.train import train
 from twin.loop.runner import execute
-from twin.rigs.arm.assistance import assistance_index, tally
 from twin.scenario.load import load_scenario
+from twin.therapies.region.assistance import assistance_index, tally
 
 CHANGES = [(4, "AT+"), (10, "RT")]
 

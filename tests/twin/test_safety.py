@@ -148,7 +148,7 @@ def test_too_much_force_makes_the_robot_give_way_but_carry_the_arm():
     assert b.states[-1] is State.YIELD
     yielded = b.after(State.YIELD)
     assert np.linalg.norm(yielded - yielded[0], axis=1).max() > 0.1
-    assert yielded[-1, 2] > b.rig.bed.level + 0.15
+    assert yielded[-1, 2] > b.rig.setup.level + 0.15
     assert np.linalg.norm(yielded[-1] - yielded[-250]) < 0.03
     assert b.force[-1] < 20
 
@@ -250,7 +250,7 @@ def test_the_margin_of_a_zone_pushes_back_and_its_edge_stops():
     with bench({"duration": 3}, pushing(np.array([0, 0, -20.0]))) as b:
         b.run()
     assert b.supervisor.fault is None
-    assert 0.03 < b.tool[-1][2] - b.rig.bed.level < 0.06
+    assert 0.03 < b.tool[-1][2] - b.rig.setup.level < 0.06
     fast = {"safety.max_force": 300, "safety.max_tool_speed": 2, "safety.max_moment": 50}
     with bench(fast, pushing(np.array([0, 0, -90.0]))) as b:
         b.run()

@@ -14,11 +14,11 @@ from robots import Cause, InputError, Settings
 from robots.errors import suggest
 from robots.settings import check_format, read_toml
 from twin.recording.run import write_json
+from twin.rigs.therapy import THERAPIES
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 
 FORMAT = 1
-BUILTIN = Path(__file__).parent / "builtin"
 
 _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*")
 
@@ -119,10 +119,17 @@ class Suite:
             write_json(self.baseline_path, {"format": FORMAT, "checks": checks})
 
 
+def builtin_suites() -> dict[str, Path]:
+    """Return the file of each built-in suite, by its scenario's name."""
+    return dict(sorted((path.stem, path) for path in THERAPIES.glob("*/checks/*.toml")))
+
+
 def find_suites(source: str | None) -> list[Suite]:
     """Read a suite file, each one in a folder, a part of the built-in suite, or all of it."""
-    parts = {path.stem: path for path in sorted(BUILTIN.glob("*.toml"))}
-    path = BUILTIN if source is None else Path(source)
+    parts = builtin_suites()
+    if source is None:
+        return [_read(path, read_toml(path, FORMAT)) for path in parts.values()]
+    path = Path(source)
     if source in parts and not path.is_file():
         path = parts[source]
     if not path.exists() and not path.suffix:

@@ -16,10 +16,12 @@ def mechanics(rig: Rig) -> Mechanics:
     def holding_torque(seen: Observation) -> Array:
         torque = task.model.at(seen.position).gravity
         for name in wrenches:
-            frame = rig.sensor_frame(name, seen.position)
+            frame = rig.setup.sensor_frame(name, seen.position)
             wrench = seen.sensors[name].samples.reshape(2, 3) @ frame.rotation.T
             torque = torque - np.ravel(wrench) @ frame.jacobian
         return torque
 
     lag = task.model.description.drive_lag
-    return Mechanics(task.start, lambda *at: rig.sensor_frame(*at).rotation, holding_torque, lag)
+    return Mechanics(
+        task.start, lambda *at: rig.setup.sensor_frame(*at).rotation, holding_torque, lag
+    )

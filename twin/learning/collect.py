@@ -18,7 +18,7 @@ from robots.errors import suggest
 from twin.formats.importing import KIND
 from twin.formats.naming import slug, unused
 from twin.formats.tables.text import as_text
-from twin.learning.calibrations import Take, find_calibration
+from twin.learning.calibration import Take, find_calibration
 from twin.learning.examples import MANIFEST
 from twin.loop.runner import build_controller, execute
 from twin.recording.run import FORMAT, SUMMARY, create_run, new_folder, write_json

@@ -10,14 +10,14 @@ from pathlib import Path
 from controllers.perception.model import SHIPPED
 from robots.errors import InputError, TwinError, suggest
 from twin.cli.shared import progress_bar
-from twin.learning.calibrations import CALIBRATIONS, Recipe, find_calibration
+from twin.learning.calibration import Recipe, calibrations, find_calibration
 from twin.learning.collect import collect
 from twin.learning.train import train
 
 
 def recipes() -> dict[str, Recipe]:
     """Return how each shipped model is built, by its name."""
-    found = (find_calibration(kind).shipped for kind in CALIBRATIONS)
+    found = (find_calibration(kind).shipped for kind in calibrations())
     return {name: recipe for shipped in found for name, recipe in shipped.items()}
 
 
@@ -31,7 +31,7 @@ def rebuild(names: Sequence[str] = (), folder: Path = SHIPPED) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name in names or known:
             recipe = known[name]
-            data = repr((CALIBRATIONS[recipe.kind], recipe.people, recipe.seed, recipe.collect))
+            data = repr((calibrations()[recipe.kind], recipe.people, recipe.seed, recipe.collect))
             if data not in manifests:
                 with progress_bar(f"{name}: collecting") as progress:
                     manifests[data] = collect(

@@ -1,5 +1,6 @@
 """The report of one run, or of several side by side."""
 
+import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,8 +62,9 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
     page.heading("Metrics")
     page.table(["metric", *columns], _compare([entry.summary["metrics"] for entry in entries]))
     _add_events(page, entries)
-    for kind in dict.fromkeys(type(entry.rig) for entry in drawn):
-        kind.add_sections(page, [(e.rig, e.run) for e in drawn if type(e.rig) is kind])
+    for name in dict.fromkeys(filter(None, (entry.rig.therapy.sections for entry in drawn))):
+        own = [(e.rig.exercise, e.run) for e in drawn if e.rig.therapy.sections == name]
+        pkgutil.resolve_name(name)(page, own)
     page.heading("Signals")
     for group in groups:
         add_panels(page, [(e.label, e.run, [*e.rig.panels(e.run), *_panels(e)]) for e in group])
@@ -98,7 +100,7 @@ def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
         )
     else:
         page.text(f"{prefix}Unfinished: killed or still running. Recorded: {span}.", "warning")
-    if narrowing := entry.rig.narrowing:
+    if narrowing := entry.rig.exercise.narrowing:
         page.text(f"{prefix}Narrowed to the patient's range: {narrowing}.", "warning")
     for breach in breaches(summary, entry.rig.scenario):
         page.text(f"{prefix}Unsafe for the patient: {breach}.", "bad")
@@ -137,7 +139,7 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
             values = _cycle_at(entry.run, _PICTURE_AT * entry.summary["duration_s"])
             with Camera(rig.task.model, scene, size) as camera:
                 axes.imshow(camera.shoot(rig.poses(scene, values)), interpolation="none")
-                if (trace := rig.trace()) is not None:
+                if (trace := rig.exercise.trace()) is not None:
                     axes.plot(
                         *camera.project(trace).T, "--", color="#1f77b4", scalex=False, scaley=False
                     )

@@ -1,1 +1,1 @@
-"""Rigs: how a robot and a patient are arranged, and what is measured on them."""
+"""One scenario laid out: a setup, an exercise, and what a therapy makes of the recording."""

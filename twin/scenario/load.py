@@ -13,13 +13,13 @@ from human_models import PATIENTS, Patient, load_patient
 from robots.description import locate_urdf, read_description
 from robots.errors import InputError, suggest
 from robots.settings import check_format, merge, read_toml
-from twin.rigs.rig import find_rig
+from twin.rigs.therapy import THERAPIES, find_exercise, find_setup, find_therapy, schema_of
 from twin.scenario.migrate import as_recorded
 from twin.scenario.schema import FORMAT, Scenario, StoredController
 
 _log = logging.getLogger(__name__)
 
-_BUILTIN = Path(__file__).parent / "builtin"
+_FINDERS = {"layout": find_setup, "exercise": find_exercise}
 
 # These describe the session, not the person, so they outlast a change of patient.
 _SESSION_KEYS = ("protocol", "effort", "events", "side")
@@ -30,7 +30,10 @@ _Layer = tuple[dict[str, Any], Path]  # settings, and the folder that their path
 
 def builtin_scenarios() -> dict[str, Path]:
     """Return each built-in scenario's file, by name."""
-    return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
+    return {
+        path.stem: path
+        for path in sorted(THERAPIES.glob("*/scenarios/*.toml"), key=lambda p: p.name)
+    }
 
 
 @overload
@@ -57,8 +60,11 @@ def load_scenario(
         table = source.model_dump(mode="json", exclude_none=True)
         layers = [(table, here)]
         kind: type[Controller] | None = source.controller_class
+        parts = {"layout": source.setup_class, "exercise": source.exercise_class}
+        parts = {key: part for key, part in parts.items() if table[key]["type"]}
     else:
         layers, kind = list(_layers(source, here, ())), None
+        parts = {}
     written = len(layers)
     layers += [(_nest(changes), here) for changes in overrides if changes]
 
@@ -69,10 +75,11 @@ def load_scenario(
         layer = _with_patient(table, layer, home, in_file=number < written)
         layer = _with_robot(table, layer, home)
         layer, kind = _with_controller(table, layer, home, kind)
+        _choose_parts(table, layer, home, parts)
         table = merge(table, _with_files(layer, home))
     if kind is None:
         raise InputError(f'{source}: controller.type is missing; add it, or extends = "arm-region"')
-    scenario = _validate(table, kind.Settings)
+    scenario = _validate(table, kind.Settings, parts)
     scenario._controller_class = kind
     return scenario
 
@@ -82,7 +89,9 @@ def read_stored(path: Path) -> Scenario:
     table = merge(read_toml(path, FORMAT), _nest(as_recorded(path)))
     if isinstance(table.get("robot"), dict):
         table["robot"] = locate_urdf(table["robot"], path.parent)
-    return _validate(table, StoredController)
+    parts: dict[str, Any] = {}
+    _choose_parts({}, table, path.parent, parts)
+    return _validate(table, StoredController, parts)
 
 
 def parse_value(text: str) -> Any:
@@ -108,11 +117,36 @@ def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def _validate(table: dict[str, Any], settings: type[Controller.Settings]) -> Scenario:
+def _validate(
+    table: dict[str, Any], settings: type[Controller.Settings], parts: Mapping[str, Any]
+) -> Scenario:
     check_format(table.get("format", FORMAT), FORMAT, Path("the scenario"))
-    schema = find_rig(table.get("rig")).Scenario
+    therapy = find_therapy(table.get("rig"))
+    setup = parts.get("layout") or find_setup(therapy.setup)
+    exercise = parts.get("exercise") or find_exercise(therapy.exercise)
     controller = settings.parse(table.get("controller", {}), "controller")
-    return schema.parse(table | {"controller": controller})
+    scenario = schema_of(setup, exercise).parse(table | {"controller": controller})
+    scenario._setup_class = setup
+    scenario._exercise_class = exercise
+    return scenario
+
+
+def _choose_parts(
+    table: dict[str, Any], layer: dict[str, Any], folder: Path, parts: dict[str, Any]
+) -> None:
+    """Find a setup or an exercise that the layer names, and drop the old one's settings."""
+    for key, find in _FINDERS.items():
+        own = layer.get(key)
+        name = own.get("type") if isinstance(own, Mapping) else None
+        if name is None or (key in parts and name == table.get(key, {}).get("type", name)):
+            continue
+        found = find(str(name), folder) if name else None
+        if table.get("rig") and (found or parts.get(key)):
+            therapy = find_therapy(table["rig"])
+            usual = find(therapy.setup if key == "layout" else therapy.exercise, None)
+            if (found or usual) is not (parts.get(key) or usual):
+                table.pop(key, None)
+        parts[key] = found
 
 
 def _layers(source: str | Path, folder: Path, chain: tuple[Path, ...]) -> Iterator[_Layer]:
@@ -207,7 +241,7 @@ def _with_robot(table: dict[str, Any], layer: dict[str, Any], folder: Path) -> d
 
 
 def _with_files(layer: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Make the `file` of a rig's table independent of the folder that it was written in."""
+    """Make the `file` of a table independent of the folder that it was written in."""
     return layer | {
         key: {**table, "file": str(folder / table["file"])}
         for key, table in layer.items()

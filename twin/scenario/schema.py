@@ -1,6 +1,8 @@
-"""The settings that every scenario has. A rig adds its own tables."""
+"""The settings that every scenario has. Its setup and its exercise add their own tables."""
 
-from pydantic import ConfigDict, Field, PrivateAttr, SerializeAsAny, field_validator
+from typing import Any
+
+from pydantic import ConfigDict, Field, PrivateAttr, SerializeAsAny
 
 from controllers import Controller
 from human_models import Patient
@@ -10,28 +12,9 @@ from robots.description import Description
 from robots.injection import Injection
 from twin.safety.limits import Safety
 from twin.scenario.tuning import Tuning
+from twin.sim.physics import Physics
 
 FORMAT = 1
-
-
-class Physics(Settings):
-    """The simulated world. Controllers are not told any of this."""
-
-    step: float = Field(default=0.001, ge=0.0001, le=0.001)
-    """Physics step, s: 1 ms divided by a whole number."""
-    mass_scale: float = Field(default=1.0, ge=0.5, le=2)
-    """True mass of the robot's links over the mass in the controller's model."""
-    force_noise: float = Field(default=0.1, ge=0, le=10)
-    """Standard deviation of a force sensor's noise, N. Assumed."""
-    moment_noise: float = Field(default=0.005, ge=0, le=1)
-    """Standard deviation of its noise in moment, N m. Assumed."""
-
-    @field_validator("step")
-    @classmethod
-    def _divides_a_millisecond(cls, step: float) -> float:
-        if abs(0.001 / step - round(0.001 / step)) > 1e-6:
-            raise ValueError("should be 1 ms divided by a whole number, such as 0.0005")
-        return step
 
 
 class StoredController(Controller.Settings):
@@ -50,7 +33,7 @@ class Scenario(Settings):
     notes: str = ""
     """Free text, shown in reports."""
     rig: str
-    """The arrangement of robot and patient."""
+    """The therapy, which gives the usual setup and exercise, the metrics and the plots."""
     duration: float = Field(gt=0, le=86400)
     """Length of the exercise, s. Pauses do not count."""
     seed: int = Field(default=0, ge=0, lt=2**63)
@@ -66,8 +49,20 @@ class Scenario(Settings):
     tuning: Tuning = Tuning()
 
     _controller_class: type[Controller] = PrivateAttr()
+    _setup_class: Any = PrivateAttr()
+    _exercise_class: Any = PrivateAttr()
 
     @property
     def controller_class(self) -> type[Controller]:
         """The class that `controller.type` names."""
         return self._controller_class
+
+    @property
+    def setup_class(self) -> Any:
+        """The `Setup` that `layout.type` names, or else the therapy's."""
+        return self._setup_class
+
+    @property
+    def exercise_class(self) -> Any:
+        """The `Exercise` that `exercise.type` names, or else the therapy's."""
+        return self._exercise_class

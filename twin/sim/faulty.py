@@ -1,7 +1,5 @@
 """The simulated robot with a scenario's `[[faults]]`, shown as the drivers would show them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from robots import Cause, Command, Fault, InputError, Observation, Reading, Request
@@ -9,9 +7,6 @@ from robots.injection import KINDS, Schedule
 from robots.interface import Array
 from twin.sim.plant import SimPlant
 from twin.sim.robot import SimRobot
-
-if TYPE_CHECKING:
-    from twin.scenario.schema import Scenario
 
 _REPORTED = {
     "drive_fault": (Cause.DRIVE_FAULT, "the drive of {} reports an overcurrent"),
@@ -26,10 +21,10 @@ class FaultySimRobot(SimRobot):
     """Joints and sensors that fall silent keep their last reading, whose age grows."""
 
     def __init__(
-        self, plant: SimPlant, delay: float, resolution: Array, scenario: "Scenario"
+        self, plant: SimPlant, delay: float, resolution: Array, schedule: Schedule, seed: int
     ) -> None:
         super().__init__(plant, delay, resolution)
-        self._schedule = Schedule(scenario.faults, plant.spec, scenario.patient.electrodes.mains)
+        self._schedule = schedule
         for number, fault in enumerate(self._schedule.faults):
             if not KINDS[fault.kind].simulated:
                 raise InputError(
@@ -37,7 +32,7 @@ class FaultySimRobot(SimRobot):
                     "the scenario to `twin emulate` and to `twin run --backend hw`"
                 )
         count = len(self.spec.joints)
-        self._random = np.random.default_rng([scenario.seed, 3])
+        self._random = np.random.default_rng([seed, 3])
         self._slip, self._stamps = np.zeros(count), np.zeros(count)
         self._cut_off = np.zeros(count, dtype=bool)
         self._last: Observation | None = None

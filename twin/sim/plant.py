@@ -1,7 +1,5 @@
 """The simulated world as drives, brakes and sensors meet it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from human_models import Event, FreeLimb
@@ -9,11 +7,9 @@ from robots import Mode, PlantState, RobotSpec
 from robots.interface import WRENCH, Array
 from robots.model import RobotModel
 from twin.sim import forces
+from twin.sim.physics import Physics
 from twin.sim.scene import Scene
 from twin.sim.world import World
-
-if TYPE_CHECKING:
-    from twin.scenario.schema import Physics
 
 _MODES = {
     Mode.TORQUE: forces.TORQUE,
@@ -40,7 +36,7 @@ class SimPlant:
         spec: RobotSpec,
         start: Array,
         scene: Scene,
-        physics: "Physics",
+        physics: Physics,
         seed: int,
     ) -> None:
         self.spec = spec

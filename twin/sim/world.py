@@ -2,7 +2,6 @@
 
 import struct
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 import numba
 import numpy as np
@@ -13,10 +12,8 @@ from robots.model import RobotModel
 from twin.sim import forces, tables
 from twin.sim.assembly import Assembly
 from twin.sim.engine import Engine, pybullet
+from twin.sim.physics import Physics
 from twin.sim.scene import Scene
-
-if TYPE_CHECKING:
-    from twin.scenario.schema import Physics
 
 _TORQUE, _WORLD = pybullet.TORQUE_CONTROL, pybullet.WORLD_FRAME
 _ITERATIONS = 50  # of the constraint solver; brakes and gears need them
@@ -36,7 +33,7 @@ class World:
         velocity: Its joint velocities, (n,), likewise.
     """
 
-    def __init__(self, model: RobotModel, start: Array, scene: Scene, physics: "Physics") -> None:
+    def __init__(self, model: RobotModel, start: Array, scene: Scene, physics: Physics) -> None:
         """Build it at rest, with the robot at joint positions `start` (n,)."""
         self._limb, self._step = scene.limb, physics.step
         self.engine = engine = Engine(physics.step)

@@ -57,7 +57,7 @@ def _people(rig: Rig) -> Iterator[Case]:
     for level, side in ((0.4, other), (0.8, patient.side)):
         changes = {"patient.contracture": level, "patient.side": side}
         yield Case("contracture", f"contracture {level}, {side}", changes, expects)
-    for name, changes in rig.misalignments().items():
+    for name, changes in rig.setup.misalignments().items():
         yield Case("misalignment", name, changes)
 
 

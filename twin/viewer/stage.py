@@ -46,7 +46,7 @@ class Stage:
                 cast_shadow=False,
                 receive_shadow=False,
             )
-        if (trace := rig.trace()) is None:
+        if (trace := rig.exercise.trace()) is None:
             trace = self._asked_path()
         if np.ptp(trace, axis=0).any():
             segments = np.stack([trace[:-1], trace[1:]], axis=1)
@@ -59,7 +59,7 @@ class Stage:
         for link, frame in self._links.items():
             frame.position, (x, y, z, w) = self._camera.link_pose(link)
             frame.wxyz = (w, x, y, z)
-        if region := self._rig.region(values):
+        if region := self._rig.exercise.region(values):
             self._region.position, self._region.scale = region
         self._region.visible = region is not None
 
@@ -71,7 +71,9 @@ class Stage:
         """Return where the exercise asks the palm or the ball of the foot to go, (k, 3) m."""
         limb, base = self._scene.limb, self._scene.limb_base
         clocks = np.arange(0.0, min(self._rig.scenario.duration, _PATH_TIME), _PATH_STEP)
-        points = np.array([limb.locate(limb.anatomy.tip, self._rig.limb_pose(t)) for t in clocks])
+        points = np.array(
+            [limb.locate(limb.anatomy.tip, self._rig.exercise.limb_pose(t)) for t in clocks]
+        )
         return points @ base.rotation.T + base.translation
 
 

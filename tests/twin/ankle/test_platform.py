@@ -78,6 +78,6 @@ def test_a_bad_exercise_is_refused_before_anything_moves(settings, message, run,
 
 def test_a_path_near_a_singularity_is_refused(monkeypatch):
     # The built-in platform has none within an ankle's range, so the bar is raised to meet it.
-    monkeypatch.setattr("twin.rigs.ankle.rig._LEAST_DEXTERITY", 0.18)
+    monkeypatch.setattr("twin.setups.seated_ankle._LEAST_DEXTERITY", 0.18)
     with pytest.raises(InputError, match="nears a singular pose"):
         rig_with({}).check()

@@ -13,10 +13,10 @@ from robots import InputError, Request
 from twin.formats import read_manifest
 from twin.hardware.emulate import LockStep
 from twin.learning import shipped
-from twin.learning.calibrations import Recipe, Take
-from twin.learning.calibrations.arm import ArmCalibration
+from twin.learning.calibration import Recipe, Take
 from twin.learning.collect import collect
 from twin.recording.run import Run
+from twin.therapies.region.calibration import ArmCalibration
 
 SHORT = {"protocols": ["PT", "RT"], "trials": 1, "duration": 0.4}
 

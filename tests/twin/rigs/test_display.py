@@ -5,12 +5,12 @@ import pytest
 
 from controllers.ankle.motions import MOTIONS, direction
 from human_models import Arm, Patient
-from twin.rigs.ankle.display import ACTIONS
-from twin.rigs.ankle.person import asked
 from twin.rigs.display import Moment
-from twin.rigs.exo.display import skeleton
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
+from twin.therapies.ankle.display import ACTIONS
+from twin.therapies.ankle.exercise import asked
+from twin.therapies.figure import skeleton
 
 SIDES = ["right", "left"]
 
@@ -117,7 +117,7 @@ def test_the_figure_bends_as_the_synthetic_arm_does(side):
 def test_bilateral_exercise_shows_the_healthy_arm_as_the_armbands_measure_it():
     rig, guide = guide_of("exo-bilateral")
     names = ("shoulder_flexion", "shoulder_abduction", "shoulder_rotation", "elbow")
-    sensed = {f"angle.{name}": rig.limb_pose(4.0)[n] for n, name in enumerate(names)}
+    sensed = {f"angle.{name}": rig.exercise.limb_pose(4.0)[n] for n, name in enumerate(names)}
     leading = guide(4.0, **sensed)
     assert (leading.limb, leading.instruction) == ("Your left arm", "Move your arm outwards")
     assert on_target(leading) and drawn(leading, "own", view=1)[0, 0] < -0.5

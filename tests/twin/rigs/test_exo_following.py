@@ -11,11 +11,11 @@ from robots import Command, InputError, Mode, Observation, Request
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import build_controller, execute
 from twin.loop.session import Session
-from twin.rigs.exo.following.calibration import calibrate
 from twin.rigs.rig import build_rig
 from twin.safety.supervisor import State
 from twin.safety.zones import KeepOut
 from twin.scenario.load import load_scenario
+from twin.therapies.following.armbands import calibrate
 
 NONE = {"controller.predictor": "none"}
 LIMP = {"patient": "flaccid", "patient.protocol": "PT"}
@@ -148,7 +148,7 @@ def test_the_cuffs_carry_the_weight_that_the_task_states(run):
     rig = build_rig(load_scenario("exo-calibrate", LIMP))
     torque = rig.task.arm_gravity(rig.task.start)[4]
     for sensor in rig.task.spec.sensors[:2]:
-        frame = rig.sensor_frame(sensor.name, rig.task.start)
+        frame = rig.setup.sensor_frame(sensor.name, rig.task.start)
         wrench = np.array([result[channel][-1] for channel in sensor.channels]).reshape(2, 3)
         torque += (wrench @ frame.rotation.T).ravel() @ frame.jacobian[:, 4]
     assert torque == pytest.approx(-1.5, abs=0.5)  # what is left is the shoulder's tissue

@@ -9,10 +9,10 @@ import twin
 from controllers.movement import STEP
 from robots import Decoded, InputError, Observation, Reading
 from twin.hardware.emulate import LockStep
-from twin.learning.calibrations.intensity import IntensityCalibration
 from twin.loop.runner import build_controller, execute
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
+from twin.therapies.intensity.calibration import IntensityCalibration
 
 OWN_ROBOT = Path(__file__).parents[3] / "examples" / "own_robot" / "scenario.toml"
 QUICK = {"movement.rest_time": 1.0, "robot.rate": 100.0}

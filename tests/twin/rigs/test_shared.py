@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from controllers.protocols import PROTOCOLS
 from robots import InputError
-from twin.learning.calibrations import CALIBRATIONS, find_calibration
+from twin.learning.calibration import calibrations, find_calibration
 from twin.loop.runner import execute
+from twin.recording.channels import stretches
 from twin.report.page import Page
 from twin.report.panels import add_panels
-from twin.rigs.channels import stretches
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
 
@@ -36,7 +36,7 @@ def test_the_report_names_every_protocol(tmp_path, monkeypatch):
     assert tuple(label.get_text() for label in labels) == PROTOCOLS
 
 
-@pytest.mark.parametrize("kind", CALIBRATIONS)
+@pytest.mark.parametrize("kind", calibrations())
 def test_a_calibration_refuses_another_rig(kind):
     calibration = find_calibration(kind)
     other = "arm-region" if kind == "ar-svm" else "ankle-active"

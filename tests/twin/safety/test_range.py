@@ -52,7 +52,9 @@ def test_a_wrong_range_is_explained(settings, message):
 @pytest.mark.parametrize("name", [n for n in builtin_scenarios() if not n.startswith("ankle")])
 def test_a_built_in_exercise_is_narrowed_with_a_warning(name, caplog):
     built = rig(name, {"patient.contracture": 0.8, "patient.side": "left"})
-    poses = np.degrees([built.limb_pose(t) for t in np.arange(0, built.scenario.duration, 0.2)])
+    poses = np.degrees(
+        [built.exercise.limb_pose(t) for t in np.arange(0, built.scenario.duration, 0.2)]
+    )
     if name == "exo-mirror":
         poses = np.degrees(
             np.vstack([built.task.arm.pose(m.points) for m in built.task.movements.values()])

@@ -14,11 +14,11 @@ from twin.analysis.identify.estimation import Equations, Estimate
 from twin.analysis.recorded import robot_stream
 from twin.recording.recorder import joint_channels
 from twin.recording.run import SCENARIO, Run
-from twin.rigs.arm.rig import ArmRig
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import read_stored
 from twin.scenario.schema import FORMAT
 from twin.scenario.write import toml_value
+from twin.setups.supine_arm import SupineArm
 
 Part = Literal["robot", "limb"]
 
@@ -138,8 +138,8 @@ def identify(
             raise InputError(f"{run.folder} is too short or never moved; leave it out")
         person = own.scenario.patient
         protocols = {person.protocol, *(event.protocol or "PT" for event in person.events)}
-        if isinstance(own, ArmRig) and protocols == {"PT"} and same[index]:
-            elbows[index] = limb.equations(own.bed, patient, run)
+        if isinstance(own.setup, SupineArm) and protocols == {"PT"} and same[index]:
+            elbows[index] = limb.equations(own.setup.arm, patient, run)
 
     used = range(len(runs))
     of_robot = robot.fit(rig, [arms[index] for index in used])

@@ -14,7 +14,8 @@ from human_models import Arm, Patient
 from robots.interface import Array
 from twin.analysis.identify.estimation import Equations, Estimate, Smoother, Unknown, estimate
 from twin.recording.run import Run
-from twin.rigs.arm.bed import ELBOW, SUPINE_GRAVITY, Bed
+from twin.setups.arm import ELBOW, ArmKinematics
+from twin.setups.supine_arm import SupineArm
 from twin.sim.scene import Rest
 
 _LEAST_RANGE = 0.8  # rad; over less, weight and stiffness look alike
@@ -38,13 +39,13 @@ def unknowns(patient: Patient) -> list[Unknown]:
     ]
 
 
-def equations(bed: Bed, patient: Patient, run: Run) -> Equations:
+def equations(bed: ArmKinematics, patient: Patient, run: Run) -> Equations:
     """Compare the elbow torque of a run on `bed` with that of a relaxed `patient`."""
     stream = run.streams["robot"]
     readings = stream.read("time", "angle.elbow", "torque.elbow")
     smooth = Smoother(stream, readings)
     time, angle, torque = np.nan_to_num(readings).T
-    arm = Arm(patient.but(events=[], motor_noise=0.0, tremor=0.0), gravity=SUPINE_GRAVITY)
+    arm = Arm(patient.but(events=[], motor_noise=0.0, tremor=0.0), gravity=SupineArm.gravity)
     model = pin.buildModelFromXML(arm.urdf())
     model.gravity.linear = arm.gravity
     data, zero = model.createData(), np.zeros(model.nv)

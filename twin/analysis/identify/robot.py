@@ -110,7 +110,7 @@ def _rigid_body(
     for k, state in enumerate(zip(position, speed, acceleration, strict=True)):
         torques[:, k] = [pin.rnea(*pair, *state) for pair in models]
         for index, sensor in enumerate(sensors):
-            frame = rig.sensor_frame(sensor.name, state[0])
+            frame = rig.setup.sensor_frame(sensor.name, state[0])
             levers[k, index] = frame.rotation.T @ frame.jacobian.reshape(2, 3, -1)
     by_joint = levers.reshape(len(position), 6 * len(sensors), -1).transpose(0, 2, 1)
     return torques[0], torques[1] - torques[0], by_joint

@@ -20,12 +20,12 @@ def calibrate(
     from robots.arm_map import ARM_ANGLES
     from twin.outputs import refuse_existing
     from twin.recording.run import Run
-    from twin.rigs.exo.following import calibration
+    from twin.therapies.following import armbands
 
     if out.suffix.casefold() != ".toml":
         raise InputError(f"--out {out} is to hold settings; give it the ending .toml")
     refuse_existing(out)
-    result = calibration.calibrate(Run(run))
+    result = armbands.calibrate(Run(run))
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(result.to_toml(), encoding="utf-8")
     residual = math.degrees(result.residual)

@@ -1,1 +1,0 @@
-"""A seated patient with one foot strapped to a Stewart platform."""

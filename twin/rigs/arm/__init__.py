@@ -1,1 +1,0 @@
-"""The supine patient whose palm is tied to an end-effector robot."""

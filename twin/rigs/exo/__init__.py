@@ -1,1 +1,0 @@
-"""The seated patient whose arm is strapped into an exoskeleton."""

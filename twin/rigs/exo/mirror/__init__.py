@@ -1,1 +1,0 @@
-"""The healthy arm makes a movement, and the exoskeleton repeats it on the other (Li 2021)."""

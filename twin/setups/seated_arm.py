@@ -1,0 +1,89 @@
+"""The patient sits at a table, faces the robot, and holds an upright handle."""
+
+import numpy as np
+import pinocchio as pin
+from pydantic import Field
+
+from human_models import Arm
+from robots import InputError
+from robots.interface import Array
+from twin.setups.arm import ArmKinematics
+from twin.setups.body import CLOTHES, SITTING, STEEL, Figure, body_zones, seated_body, surface_zone
+from twin.setups.end_effector import EndEffectorSetup, Point
+from twin.sim.scene import Prop, Rest
+
+# From the hand to the shoulder, as shares of the person's height: back, outward and up. Assumed.
+_TO_SHOULDER = np.array([0.215, 0.02, 0.115])
+_GUESS = np.radians([25.0, 35.0, 40.0, 85.0, 0.0])
+_JOINT_EASE = np.array([1.0, 0.4, 0.7, 1.0, 0.001])
+_HANDLE = 0.08  # m from the palm down to the table
+_EDGE = 0.1  # of the person's height, from the shoulder to the table
+_SKATE_FRICTION = 0.01
+_WOOD = (0.8, 0.7, 0.55, 1.0)
+
+
+class SeatedArm(EndEffectorSetup):
+    """The patient faces along -x, and the chair is set to the person's size."""
+
+    class Settings(EndEffectorSetup.Settings):
+        """Where the patient sits: at a table, facing the robot along -x."""
+
+        hand: Point = (0.5, 0.0, 0.1)
+        """A right hand's resting place, with the elbow about square, m. A left arm mirrors y."""
+        forearm_support: bool = True
+        """Whether the forearm lies on a skate that glides over the table, level with the hand."""
+        table_width: float = Field(default=0.9, ge=0.3, le=3)
+        """Width of the table, m."""
+
+    gravity = (0.0, 0.0, -9.81)
+    # The tool's z axis points down the handle.
+    tool_rotation = np.diag([-1.0, 1.0, -1.0])
+    placement = "layout.hand"
+    layout: Settings
+
+    def place(self, limb: Arm) -> ArmKinematics:
+        """Seat the patient so that the hand rests at `layout.hand`."""
+        height = self.scenario.patient.height
+        mirror = np.array([1, self.side, 1])
+        hand = np.array(self.layout.hand) * mirror
+        shoulder = pin.SE3(np.diag([-1.0, -1.0, 1.0]), hand + height * _TO_SHOULDER * mirror)
+        supported = float(hand[2]) if self.layout.forearm_support else None
+
+        def posed(home: Array) -> ArmKinematics:
+            arm = ArmKinematics(limb, shoulder, home)
+            arm.ease = _JOINT_EASE
+            arm.elbow_height = supported
+            return arm
+
+        home = posed(_GUESS).reach(hand, _GUESS.copy())
+        if home is None:
+            raise InputError("the patient's arm does not reach the table; check patient.height")
+        if supported is not None:
+            self.rests = [
+                Rest(at, supported, friction=_SKATE_FRICTION) for at in ("elbow", "wrist")
+            ]
+        self._body = seated_body(Figure(shoulder.translation, height, -self.side, -1.0), CLOTHES)
+        near = shoulder.translation[0] - _EDGE * height
+        half = self.layout.table_width / 2
+        top = hand[2] - _HANDLE
+        low = np.array([hand[0] - 0.3, hand[1] - half, top - 0.1])
+        self._table = Prop(low, np.array([near, hand[1] + half, top]), 0.0, _WOOD)
+        head, _, trunk, *_ = self._body
+        self.zones = [*body_zones(head, trunk, 0.05), surface_zone("table", self._table)]
+        return posed(home)
+
+    def surroundings(self) -> tuple[tuple[Prop, ...], Array, Array]:
+        """Return the body, the table and the robot's stand, seen from the treated side."""
+        shoulder = self.arm.shoulder.translation
+        floor = shoulder[2] - (SITTING + 0.27) * self.scenario.patient.height
+        (x0, y0, _), (x1, y1, top) = self._table.low, self._table.high
+        board = Prop(np.array([x0, y0, top - 0.03]), self._table.high, 0.0, _WOOD)
+        legs = [
+            Prop(np.array([x, y, floor]), np.array([x + 0.04, y + 0.04, top - 0.03]), 0.0, STEEL)
+            for x in (x0 + 0.02, x1 - 0.06)
+            for y in (y0 + 0.02, y1 - 0.06)
+        ]
+        stand = Prop(np.array([-0.1, -0.1, min(floor, -0.05)]), np.array([0.1, 0.1, 0]), 0.0, STEEL)
+        focus = shoulder * [0.55, 0.5, 1] - [0, 0, 0.1]
+        eye = focus + np.array([-0.7, 2.1 * self.side, 1.1])
+        return (*self._body, board, *legs, stand), eye, focus

@@ -1,0 +1,1 @@
+"""Each therapy: its exercise, metrics, plots, patient's page, calibration, scenarios and checks."""
