@@ -32,10 +32,12 @@ class EndEffectorSetup(ArmSetup):
 
     Attributes:
         gravity: Gravity in the trunk's frame, m/s^2.
-        tool_rotation: The tool's orientation (3, 3). The hand swivels about its z axis.
+        tool_rotation: The tool's orientation (3, 3).
+        swivel_axis: The tool's axis about which the hand swivels: 0, 1 or 2.
         placement: The setting that moves the patient, for messages.
         rests: The cushions under the arm.
         model: The robot.
+        posture: `layout.posture`, (n,).
     """
 
     class Settings(ArmSetup.Settings):
@@ -51,7 +53,8 @@ class EndEffectorSetup(ArmSetup):
         """Its damping, N s/m. Assumed."""
 
     gravity: ClassVar[Point]
-    tool_rotation: ClassVar[Array]
+    tool_rotation: Array
+    swivel_axis = 2
     placement: ClassVar[str]
     margin = np.radians(8)  # a limp hand lies 5 degrees off its path
     rests: Sequence[Rest] = ()
@@ -63,6 +66,7 @@ class EndEffectorSetup(ArmSetup):
         limb = self._limb()
         self._sensors = (WRENCH, *limb.sensors)
         self.model = RobotModel(scenario.robot)
+        self.posture = per_joint(self.layout.posture, len(self.model.joints), "layout.posture")
         self.range = LimbRange.of(limb, scenario.safety.stretch)
         self.arm = self.place(limb)
 
@@ -81,8 +85,7 @@ class EndEffectorSetup(ArmSetup):
     def start_with_hand(self, point: Array, pose: Array) -> Task:
         """Put the tool at `point` (3,), with the arm in `pose` (5,)."""
         model, scenario = self.model, self.scenario
-        posture = per_joint(self.layout.posture, len(model.joints), "layout.posture")
-        start = model.solve(point, self.tool_rotation, posture)
+        start = model.solve(point, self.tool_rotation, self.posture)
         if start is None:
             raise self.refusal(point, "is out of the robot's reach", "the path")
         bones = Arm(scenario.patient.but(limb_mass_scale=1.0))
@@ -155,12 +158,13 @@ class EndEffectorSetup(ArmSetup):
     def _cuff(self) -> Cuff:
         """Return the band, in which the hand swivels, and which gives sideways as a wrist does."""
         layout = self.layout
+        x, y, z = (3.0 * (axis == self.swivel_axis) for axis in range(3))
         return Cuff(
             WRENCH.name,
             self.scenario.robot.tool,
             "palm",
             layout.cuff_stiffness,
             layout.cuff_damping,
-            alignment=(0.0, 0.0, 3.0),
+            alignment=(x, y, z),
             alignment_time=0.02,
         )
