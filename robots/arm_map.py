@@ -65,12 +65,21 @@ class ArmMap:
         names: The arm's angles that the robot moves, in its own kind of shoulder.
         indices: The joint that follows each of `names`.
         rest: Joint positions (n,), which those that follow no angle keep.
+        held: For each of a pose's angles, whether the robot has no joint to change it, (5,).
     """
 
     def __init__(
-        self, exoskeleton: Exoskeleton, joints: tuple[str, ...], rest: Array, span: Array
+        self,
+        exoskeleton: Exoskeleton,
+        joints: tuple[str, ...],
+        rest: Array,
+        span: Array,
+        start: Array | float = 0.0,
     ) -> None:
-        """Take the robot's joint names, and their lowest and highest positions as `span` (2, n)."""
+        """Take the robot's joint names, and their lowest and highest positions as `span` (2, n).
+
+        The angles that the robot holds keep their values of the pose `start` (5,).
+        """
         couplings = exoskeleton.angles
         self._order = max(range(3), key=lambda i: len(couplings.keys() & SHOULDERS[i]))
         own = (*SHOULDERS[self._order], *DISTAL)
@@ -80,7 +89,9 @@ class ArmMap:
         self._columns = [own.index(name) for name in self.names]
         self._signs = np.array([float(couplings[name].sign) for name in self.names])
         self._offsets = np.array([couplings[name].offset for name in self.names])
-        self._span = np.zeros((2, len(own)))
+        self.held = np.array(exoskeleton.held)
+        self._held_pose = np.where(self.held, start, 0.0)
+        self._span = np.tile(self._held_pose, (2, 1))
         ends = (span[:, self.indices] - self._offsets) * self._signs
         self._span[:, self._columns] = np.sort(ends, axis=0)
 
@@ -94,7 +105,8 @@ class ArmMap:
 
     def pose(self, position: Array) -> Array:
         """Return the arm's poses (..., 5) at joint positions (..., n), if no cuff gives."""
-        own = np.zeros((*position.shape[:-1], len(ARM_ANGLES)))
+        own = np.empty((*position.shape[:-1], len(ARM_ANGLES)))
+        own[...] = self._held_pose
         own[..., self._columns] = (position[..., self.indices] - self._offsets) * self._signs
         own[..., :3] = shoulder_angles(shoulder_rotation(own, self._order))
         return own

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Literal, Self
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -60,6 +60,12 @@ class Exoskeleton(Settings):
     forearm: Segment | None = None
     """What spans elbow to palm. Unset: it cannot be adjusted."""
 
+    @property
+    def held(self) -> tuple[bool, ...]:
+        """For each angle of the arm, whether the robot keeps it where it was strapped in."""
+        shoulder = not self.angles.keys() - set(DISTAL)
+        return (shoulder,) * 3 + tuple(name not in self.angles for name in DISTAL)
+
     @model_validator(mode="after")
     def _check_angles(self) -> Self:
         known = [name for order in (*SHOULDERS, DISTAL) for name in order]
@@ -84,14 +90,17 @@ class Fit:
         side: "right" or "left".
         upper_arm: Shoulder to elbow, m.
         forearm: Elbow to palm, m.
+        mount: Roll, pitch and yaw in rad by which the whole robot is turned, as one without
+            shoulder joints is to hold the upper arm at an angle.
     """
 
     side: str
     upper_arm: float
     forearm: float
+    mount: tuple[float, ...] = ()
 
     def apply(self, urdf: Element, exoskeleton: Exoskeleton) -> None:
-        """Stretch and mirror a URDF in place. Masses and moments of inertia stay as drawn."""
+        """Stretch, mirror and turn a URDF in place. Masses and moments of inertia stay as drawn."""
         links = {link.get("name", ""): link for link in urdf.findall("link")}
         for key in ("upper_arm", "forearm"):
             segment = getattr(exoskeleton, key)
@@ -108,11 +117,26 @@ class Fit:
                         _scale(origin, "xyz", factors)
         if self.side != exoskeleton.side:
             _mirror(urdf)
+        if any(self.mount):
+            _turn(urdf, self.mount)
 
 
 def _parent(joint: Element) -> str | None:
     parent = joint.find("parent")
     return None if parent is None else parent.get("link")
+
+
+def _turn(urdf: Element, angles: tuple[float, ...]) -> None:
+    """Put a new root link under the robot, against which it is turned."""
+    children = {child.get("link") for child in urdf.iterfind("joint/child")}
+    root = next(
+        link.get("name", "") for link in urdf.findall("link") if link.get("name") not in children
+    )
+    SubElement(urdf, "link", name=f"{root}_mount")
+    joint = SubElement(urdf, "joint", name=f"{root}_mount_joint", type="fixed")
+    SubElement(joint, "parent", link=f"{root}_mount")
+    SubElement(joint, "child", link=root)
+    SubElement(joint, "origin", xyz="0 0 0", rpy=" ".join(map(repr, angles)))
 
 
 def _mirror(urdf: Element) -> None:

@@ -5,7 +5,7 @@ import pinocchio as pin
 
 from human_models import Limb
 from robots import InputError
-from robots.arm_map import ARM_ANGLES, ArmMap, joint_index
+from robots.arm_map import ARM_ANGLES, ArmMap, joint_index, shoulder_rotation
 from robots.exoskeleton import DISTAL, Fit
 from robots.interface import Array
 from robots.model import RobotModel
@@ -50,8 +50,14 @@ class Seat:
             )
         self._limb, self._height = limb, patient.height
         self.outward = -1.0 if patient.side == "right" else 1.0
-        lengths = (float(np.linalg.norm(limb.landmarks[name][1])) for name in ("elbow", "palm"))
-        self.model = model = RobotModel(scenario.robot.fitted(Fit(patient.side, *lengths)))
+        upper_arm, forearm = (
+            float(np.linalg.norm(limb.landmarks[n][1])) for n in ("elbow", "palm")
+        )
+        mirror = np.diag([1.0, -self.outward, 1.0])
+        turned = mirror @ shoulder_rotation(start * exoskeleton.held) @ mirror
+        mount = tuple(pin.rpy.matrixToRpy(turned).tolist())
+        fit = Fit(patient.side, upper_arm, forearm, mount)
+        self.model = model = RobotModel(scenario.robot.fitted(fit))
         self._data = model.pinocchio.createData()
         self.cuffs = {"palm": scenario.robot.tool}
         if exoskeleton.upper_cuff is not None:
@@ -71,7 +77,7 @@ class Seat:
                 raise InputError("layout.traction: this robot has no traction slide; set it to 0")
             rest[slides["traction"]] += scenario.layout.traction
         span = np.array(joint_range(model.spec(()), scenario.safety))
-        self.arm = ArmMap(exoskeleton, model.joints, rest, span)
+        self.arm = ArmMap(exoskeleton, model.joints, rest, span, start)
         self._aligned[self.arm.indices] = self.arm.joints(start)[self.arm.indices]
         self.shoulder = self.origin(exoskeleton.shoulder, self._aligned, "shoulder")
 

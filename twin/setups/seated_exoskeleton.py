@@ -11,7 +11,6 @@ from human_models import Arm, Armband, Electrodes, Goniometer, Imu, Patient, Pul
 from human_models.sensors import Sensor
 from robots import InputError, SensorSpec
 from robots.arm_map import ARM_ANGLES, shoulder_rotation
-from robots.exoskeleton import DISTAL
 from robots.interface import WRENCH, Array
 from twin.safety.limb import LimbModel, LimbRange
 from twin.safety.limits import command_range, joint_range
@@ -19,7 +18,7 @@ from twin.safety.zones import KeepOut
 from twin.setups.arm import ArmKinematics, ArmSetup
 from twin.setups.exoskeleton_settings import ExoScenario, Layout, Worn
 from twin.setups.seat import Seat
-from twin.sim.scene import Cuff, FreeArm, Scene
+from twin.sim.scene import Cuff, FreeArm, Rest, Scene
 
 # What the patient exerts on the upper arm's cuff: in that link's frame, about its origin.
 _UPPER_WRENCH = SensorSpec(
@@ -76,10 +75,7 @@ class SeatedExoskeleton(ArmSetup):
         self.home = np.array(scenario.layout.start).clip(*self.range.inner(self.margin))
         self.start_at(self.home)
         self.arm = ArmKinematics(strapped, self.limb.base, self.home)
-        own = self.task.arm.names
-        self.arm.ease = self.arm.ease * [
-            n in own or (n not in DISTAL and len(own) > 3) for n in ARM_ANGLES
-        ]
+        self.arm.ease = self.arm.ease * ~self.task.arm.held
 
     def start_at(self, pose: Array) -> ExoTask:
         """Fit the robot to the arm in its first pose."""
@@ -87,7 +83,12 @@ class SeatedExoskeleton(ArmSetup):
         self.seat = seat = Seat(scenario, self._strapped, pose)
         self.zones = seat.zones()
         base = pin.SE3(np.eye(3), seat.shoulder)
-        self.limb = LimbModel(seat.bones, base, pose, self._cuffs(), self.range, free is None)
+        # A robot without shoulder joints carries a raised upper arm in a trough.
+        raised = seat.arm.held[0] and pose[:2].any()
+        height = (seat.shoulder + self._strapped.locate("elbow", pose))[2]
+        floors = {"elbow": float(height)} if raised else {}
+        cuffs = self._cuffs()
+        self.limb = LimbModel(seat.bones, base, pose, cuffs, self.range, free is None, floors)
         sensed, loads = free or self._strapped, seat.cuff_loads()
         spec = seat.model.spec((*(_SENSORS[name] for name in seat.cuffs), *sensed.sensors))
         start, (lower, upper) = seat.arm.joints(pose), command_range(spec, scenario.safety)
@@ -130,7 +131,10 @@ class SeatedExoskeleton(ArmSetup):
         misses = np.abs(shoulder_rotation(reached) - shoulder_rotation(poses)).max(axis=(1, 2))
         misses = np.maximum(misses, np.abs(reached - poses)[:, 3:].max(axis=1))
         for pose, position, miss in zip(poses, positions, misses, strict=True):
-            if miss > _OUT_OF_REACH:
+            fixed = arm.held & (np.abs(pose - self.task.start_pose) > _OUT_OF_REACH)
+            if miss > _OUT_OF_REACH and fixed.any():
+                problem = f"changes {ARM_ANGLES[fixed.argmax()]}, for which the robot has no joint"
+            elif miss > _OUT_OF_REACH:
                 problem = "is outside the robot's range, or safety.lower and safety.upper"
             elif keep_out.measure(position) < 0:
                 problem = f"is too near the patient: {keep_out.nearest()}"
@@ -156,7 +160,7 @@ class SeatedExoskeleton(ArmSetup):
             pin.SE3(np.eye(3), shoulder),
             self.task.start_pose,
             self.limb.cuffs,
-            (),
+            tuple(Rest(landmark, height) for landmark, height in self.limb.floors.items()),
             seat.props(other_arm_hangs=wearer != "other_arm", therapist=wearer == "therapist"),
             focus + np.array([3.0, 1.3 * seat.outward, 1.1]),
             focus,

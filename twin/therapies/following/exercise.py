@@ -54,6 +54,7 @@ class FollowingExercise(ExoExercise):
 
     def check(self) -> None:
         """Refuse an exercise that the robot cannot follow."""
+        super().check()
         self.setup.check_poses(self.plan.poses[::10], "exercise.tasks or layout.start")
 
     def instruct(self, scene: Scene) -> Scene:

@@ -55,6 +55,7 @@ class IntensityExercise(ExoExercise):
 
     def check(self) -> None:
         """Refuse a movement that the robot cannot make, and warn if it had to be slowed."""
+        super().check()
         if self.scenario.sensors.on != "strapped_arm":
             raise InputError(
                 f"sensors.on = '{self.scenario.sensors.on}', and the pulse must be the working "

@@ -51,6 +51,7 @@ class MirrorExercise(ExoExercise):
 
     def check(self) -> None:
         """Refuse a movement that the robot cannot make."""
+        super().check()
         if self.scenario.sensors.on == "strapped_arm":
             raise InputError('mirror therapy reads a free arm; set sensors.on = "other_arm"')
         for name, poses in self._poses.items():
