@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from robots.interface import Array
 from twin.formats.importing import load
 from twin.formats.naming import settle, slug
 from twin.formats.source import DataSet, Options, Signal
+from twin.formats.units import COUNTS
 from twin.recording.run import HEADER, Run
 from twin.recording.stream import TIME
 
@@ -39,13 +41,32 @@ class Channel:
     values: Array
 
 
+class _Channels(dict[str, Channel]):
+    """Channels by name. A muscle's EMG is also found by its unit's kind, as `voltage.biceps`."""
+
+    def _known(self, name: object) -> object:
+        kind, _, rest = str(name).partition(".")
+        emg = super().get(f"emg.{rest}")
+        fits = emg is not None and (kind, emg.unit) in (("voltage", "V"), ("signal", COUNTS))
+        return f"emg.{rest}" if fits and not super().__contains__(name) else name
+
+    def __getitem__(self, name: str) -> Channel:
+        return super().__getitem__(str(self._known(name)))
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(self._known(name))
+
+    def get(self, name: str, default: Any = None, /) -> Any:
+        return super().get(str(self._known(name)), default)
+
+
 def read_channels(path: str | Path, options: Options | None = None) -> dict[str, Channel]:
     """Read a run folder, or anything that `twin import` reads, whose warnings are logged.
 
     Simulation truth is left out: no sensor measures it, so nothing may learn from it unasked.
     """
     options = options or Options()
-    channels = {}
+    channels: dict[str, Channel] = _Channels()
     if (Path(path) / HEADER).is_file():
         for stream in Run(path).streams.values():
             if stream.name != "truth":

@@ -170,6 +170,12 @@ def _track(file: Path, source: Source, group: Group, options: Options) -> Track:
             )
         if options.rate and abs(options.rate / rate - 1) > 1e-3:
             source.notes.append(f"--rate {options.rate:g} is not used: the file states {rate:g} Hz")
+        first = group.signals[0]
+        steps = np.diff(np.nan_to_num(first.values[:1000], posinf=0, neginf=0))
+        if first.label.endswith(" 1") and count > 9 and 0 < 0.8 * steps.max() < steps.min():
+            source.notes.append(
+                f"'{first.label}' rises evenly; if it is the time, pass --time '{first.label}'"
+            )
         return Track(group.signals, np.arange(count) / rate, rate)
 
     def refuse(sample: int, problem: str) -> InputError:

@@ -56,7 +56,8 @@ class Trial:
                 "the top of the manifest; its columns unit, rate_hz and kind serve one trial)"
             )
             where = "" if str(error).startswith(self.where) else f"{self.where}: "
-            raise InputError(f"{where}{error}{hint * (' --' in str(error))}") from None
+            flagged = re.search(" --(?!partial)", str(error))
+            raise InputError(f"{where}{error}{hint if flagged else ''}") from None
 
 
 def read_manifest(path: str | Path, *, labelled: bool = False) -> list[Trial]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Options:
         strict: Whether a channel without a unit is an error; if not, it is left out.
         progress: Called with the share of a file that is read.
         data_set: The data set to which the files belong, if any.
+        partial: Whether a file that is cut short is read as far as it goes.
     """
 
     rate: float | None = None
@@ -48,6 +50,7 @@ class Options:
     strict: bool = True
     progress: Callable[[float], None] | None = None
     data_set: DataSet | None = field(default=None, compare=False)
+    partial: bool = False
 
     def __post_init__(self) -> None:
         if self.rate is not None and not 0 < self.rate < math.inf:
@@ -119,6 +122,14 @@ class Source:
         self.events.append(
             {"time": float(time), "kind": "marker", "cause": cause, "detail": detail}
         )
+
+
+def cut_short(path: Path, where: str) -> InputError:
+    """Return the error for a file that ends among its samples."""
+    return InputError(
+        f"{path} is cut short {where}; copy it again, or keep what it holds with "
+        "`twin import --partial`"
+    )
 
 
 def decode(raw: bytes) -> str:

@@ -53,7 +53,7 @@ _TABLE: dict[str, dict[str, float]] = {
     "J": {"J": 1},
     "Hz": {"Hz 1/s": 1, "kHz": 1e3, "bpm 1/min": 1 / 60},
     "1": {"1 - none unitless": 1, "% percent": 1e-2},
-    COUNTS: {"counts count adc lsb raw bits rawADC no_units": 1},
+    COUNTS: {"counts count adc lsb raw bits rawADC no_units nounits": 1},
     "a.u.": {"a.u. arbitrary": 1},
 }
 _SHOWN = {"rad": "deg", "rad/s": "deg/s", "rad/s^2": "deg/s^2"}
@@ -102,5 +102,7 @@ def split_title(title: str) -> tuple[str, str | None]:
     if match := re.fullmatch(
         r"(.+?)(?:[_ ]|, ?)(ms|[muµ]v|mm|cm|deg|rad|nm)", title, re.IGNORECASE
     ):
+        return match[1], match[2]
+    if match := re.fullmatch(r"(.+), ?(s|V|N|%|deg/s)", title):  # as Noraxon writes them
         return match[1], match[2]
     return title, None

@@ -175,6 +175,45 @@ def test_each_array_takes_its_own_clock(bring, tmp_path):
     assert "notes (pickled" in said(run)
 
 
+@pytest.mark.parametrize(
+    "about",
+    [
+        {"info": {"fs": 2000, "unit": "uV"}},
+        {"fsEMG": "2000 Hz", "EMGUnits": "uV"},
+        {"fsamp": 2, "fsamp_unit": "kHz", "unit": "uV", "header": {"unit": "V"}},
+    ],
+)
+def test_other_places_of_a_rate_and_a_unit(bring, tmp_path, about):
+    savemat(tmp_path / "a.mat", {"emg": EMG[:, 0], **about})
+    run = bring(tmp_path / "a.mat", rate=5, unit=["V"])
+    assert listing(run) == {"emg.emg": ("V", 2000, 40)}
+    assert_allclose(run["emg.emg"], EMG[:, 0] / 1e6)
+
+
+def test_a_stated_scale_is_applied_or_pointed_out(bring, tmp_path):
+    with h5py.File(tmp_path / "a.nwb", "w") as file:
+        file["emg/data"] = file["load/data"] = [10, 20]
+        file["emg/data"].attrs.update(unit="volts", conversion=0.5, offset=1)
+        file["load/data"].attrs.update(unit="N", gain=200)
+        file["starting_time"] = 0.0
+        file["starting_time"].attrs.update(rate=100.0, unit="seconds")
+    run = bring(tmp_path / "a.nwb")
+    assert listing(run) == {"emg.emg": ("V", 100, 2), "force.load": ("N", 100, 2)}
+    assert_array_equal(run["emg.emg"], [6, 11])
+    assert "gain' is not applied" in said(run)
+
+
+def test_matlab_export_of_labchart(bring, tmp_path):
+    variables = {"data": np.arange(1.0, 9), "titles": ["Biceps", "Grip"], "unittext": ["V", "N"]}
+    variables |= {"datastart": [[1, 7], [5, -1]], "dataend": [[4, 8], [6, -1]]}
+    variables |= {"samplerate": [[4, 4], [2, 0]], "unittextmap": [[1, 1], [2, -1]]}
+    savemat(tmp_path / "a.mat", variables)
+    run = bring(tmp_path / "a.mat")
+    assert listing(run) == {"emg.biceps": ("V", 4, 6), "force.grip": ("N", 2, 2)}
+    assert_array_equal(run["emg.biceps"], [1, 2, 3, 4, 7, 8])
+    assert_allclose(times(run, "emg.biceps"), np.arange(6) / 4)
+
+
 def test_records_and_a_column_of_times(bring, tmp_path):
     records = np.array([(0, 5), (0.25, 6)], [("time", float), ("force.x [N]", int)])
     np.save(tmp_path / "a.npy", records)
@@ -268,7 +307,6 @@ def giant(path):
         ("a.docx", lambda p: zipped(p, "word/document.xml"), "Word"),
         ("a.npy", lambda p: np.save(p, np.array([{}, {}])), "pickled.*save the samples"),
         ("a.npy", lambda p: np.save(p, np.zeros((2, 3, 4))), r"shape \(2, 3, 4\)"),
-        ("a.mat", lambda p: savemat(p, dict.fromkeys(["data", "datastart", "dataend"], 1)), "text"),
         ("a.hea", lambda p: p.write_bytes((SAMPLES / "wfdb.hea").read_bytes()), "needs .*wfdb.dat"),
         ("a.h5", giant, "announces over the limit of 500,000,000 values"),
     ],

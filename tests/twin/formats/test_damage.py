@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -98,6 +99,17 @@ def test_a_file_that_is_cut_short_is_never_taken_for_whole(folder, name, data):
     whole = whole_recording(folder / name)
     cut = outcome(folder / name, sound[: -data.draw(st.integers(1, len(sound) - 1))])
     assert cut is None or set(cut.notes) - set(whole.notes) or values(cut) == values(whole)
+
+
+@pytest.mark.parametrize(("name", "size"), [("a.c3d", -701), ("a.edf", -31), (COPIED[3], -31)])
+def test_a_cut_among_the_samples_is_refused_unless_a_part_is_wanted(folder, tmp_path, name, size):
+    (tmp_path / name).write_bytes((folder / name).read_bytes()[:size])
+    with pytest.raises(InputError, match=r"is cut short.*--partial"):
+        load([tmp_path / name], OPTIONS)
+    part = load([tmp_path / name], replace(OPTIONS, partial=True))
+    whole = whole_recording(folder / name)
+    assert set(part.notes) - set(whole.notes)
+    assert all(map(bytes.startswith, values(whole), values(part)))
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robots import InputError
+from twin.formats import read_channels
 from twin.formats.tables.text import MAX_LINE
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -46,6 +47,7 @@ LABCHART += "UnitName=\t*\tN\n"
 LVM = "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t,\n***End_of_Header***\t\n\n"
 SEGMENT = "Channels\t1\t\nY_Unit_Label\tNewtons\t\nDelta_X\t0,25\t\n***End_of_Header***\t\t\n"
 SEGMENT += "X_Value\tGrip\tComment\n"
+OPENBCI = "%OpenBCI Raw EEG Data\n%Sample Rate = 250.0 Hz\n%First Column = SampleIndex\n%Other: "
 QTM = "NO_OF_FRAMES\t2\nFREQUENCY\t120\nDATA_INCLUDED\t3D\nEVENT\tHit\t3\t0.017\nMARKER_NAMES\tA\n"
 TRC = (
     "PathFileType\t4\t(X/Y/Z)\ta.trc\nDataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\n"
@@ -107,6 +109,59 @@ FORMS = {
         sample("openbci_v4.txt").replace("0.990, ", "0.990, 7, "),
         {"unit": ["counts"]},
         {"signal.aux_3": (250, [7] * 6)},
+    ),
+    "OpenBCI 3 with a stamp in ms and no count of channels": (
+        OPENBCI + "Accel Data (in G)\n" + "0, 1, 2, 3, 4, 0, 0, 1, 1500000000000\n" * 3,
+        {},
+        {"exg.channel_3": (250, [4e-6] * 3), "acc.accel_channel_2": (250, [9.80665] * 3)},
+    ),
+    "OpenBCI 1 with unscaled columns": (
+        OPENBCI + "unscaled Aux data\n" + "0, 1, 2, 3, 4, 5, 6, 7, 8, 0, 0, 1024\n" * 3,
+        {},
+        {"exg.channel_7": (250, [8e-6] * 3), "signal.aux_2": (250, [1024] * 3)},
+    ),
+    "OpenBCI 1 with no other columns": (
+        OPENBCI + "unscaled Aux data\n" + "0, 1, 2, 3, 4, 5, 6, 7, 8\n" * 3,
+        {},
+        {"exg.channel_7": (250, [8e-6] * 3)},
+    ),
+    "LabVIEW with an interval for each channel": (
+        LVM + "Channels\t2\nY_Unit_Label\tN\tN\nDelta_X\t0,25\t0,5\nX_Value\tA\tB\tComment\n"
+        "\t1\t5\n\t2\t6\n\t3\n\t4\n",
+        {},
+        {"force.a": (4, [1, 2, 3, 4]), "force.b": (2, [5, 6])},
+    ),
+    "LabVIEW that knows no interval": (
+        LVM + SEGMENT.replace("0,25", "1,000000") + "0\t1\n0,1\t2\n0,2\t3\n",
+        {},
+        {"force.grip": (10, [1, 2, 3])},
+    ),
+    "LabChart with dates": (
+        LABCHART.format(45000, "2 mV") + "3/15/2023\t0\t1\t5\n3/15/2023\t0.0005\t2\t6\n",
+        {},
+        {"force.flow": (2000, [5, 6])},
+    ),
+    "TRC with a marker that has no name": (
+        TRC + "1\t0.00" + "\t1" * 8 + "\t7\n2\t0.02" + "\t1" * 8 + "\t8\n",
+        {},
+        {"marker.unnamed_1_z": (60, [7, 8])},
+    ),
+    "Shimmer with dates": (
+        "S_Timestamp_FormattedUnix_CAL\tS_EMG_CH1_CAL\nyyyy/mm/dd hh:mm:ss.000\tmV\n"
+        "2020/01/02 10:00:00.000\t1\n2020/01/02 10:00:00.250\t2\n",
+        {},
+        {"emg.s_emg_ch1_cal": (4, [1e-3, 2e-3])},
+    ),
+    "EMGworks with no header, and zeros after a slow channel": (
+        "X [s],a [N],X [s],b [N]\n0,1,0,5\n0.25,2,0.5,0\n0.5,3,0,0\n0.75,0,0,0\n",
+        {},
+        {"force.a": (4, [1, 2, 3, 0]), "force.b": (2, [5, 0])},
+    ),
+    "units after commas": ('"Time,s","Grip,N"\n0,1\n1,2\n', {}, {"force.grip": (1, [1, 2])}),
+    "numbered rows and columns, as pandas saves them": (
+        ",0,1\n0,512,498\n1,505,520\n",
+        {"rate": 1, "unit": ["counts"]},
+        {"signal.column_2": (1, [512, 505])},
     ),
     "Trigno Discover whose first sample is missing": (
         sample("discover_1_4.csv").replace("0.0125", "NaN"),
@@ -241,6 +296,30 @@ def test_xsens_with_empty_columns_and_a_rule_for_its_counter(bring):
     run = bring(text, skip=["PacketCounter"])
     assert run.streams["acc"].units == {"acc.x": "m/s^2"}
     assert "empty columns are left out: Latitude" in said(run)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (
+            sample("biometrics.txt").rpartition("0.0063")[0],
+            "announces 6 rows, and the file holds 4",
+        ),
+        ("0\n0.5\n0.25\n", "perhaps line 1 numbers the columns"),
+        ("".join(f"{n / 100},7\n" for n in range(12)), "pass --time 'column 1'"),
+    ],
+)
+def test_doubts_are_pointed_out(bring, text, warning):
+    assert warning in said(bring(text, rate=1000, unit=["V"]))
+
+
+def test_a_program_finds_a_muscle_by_its_unit_too():
+    channels = read_channels(SAMPLES / "noraxon_muscle_name.csv")
+    assert list(channels) == ["emg.tib_ant_rt"]
+    assert channels["voltage.tib_ant_rt"] is channels["emg.tib_ant_rt"]
+    assert channels.get("voltage.tib_ant_rt") is channels["emg.tib_ant_rt"]
+    assert "voltage.tib_ant_rt" in channels
+    assert "signal.tib_ant_rt" not in channels
 
 
 def test_voltages_beside_a_muscle_are_pointed_out(bring):

@@ -53,6 +53,9 @@ def import_(
     encoding: EncodingOption = None,
     decimal: DecimalOption = None,
     as_json: JsonOption = False,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Keep what a C3D, EDF or XDF file holds if cut short.")
+    ] = False,
 ) -> None:
     """Turn lab recordings into a run folder.
 
@@ -74,6 +77,7 @@ def import_(
             encoding=encoding,
             decimal=decimal,
             progress=progress,
+            partial=partial,
         )
         summary = import_files(files, out, options)
     if as_json:

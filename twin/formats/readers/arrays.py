@@ -6,6 +6,7 @@ These formats have no fixed place for a rate, a unit or times, so those are foun
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +21,24 @@ from twin.formats.units import COUNTS, split_title, to_si
 Key = tuple[str, ...]
 """The way to a variable: groups, structures, and its own name. An attribute is below its owner."""
 
-_RATE = r"fs|sr|sfreq|srate|(?:sampl(?:e|ing)_?|frame_?)?rate|sampl(?:e|ing)_?freq(?:uency)?"
+_SAMPLING = r"samp(?:le|ling)?_?"
+_RATE = rf"fs|f_?samp(?:le)?|sr|sfreq|srate|(?:{_SAMPLING}|frame_?)?rate|{_SAMPLING}freq(?:uency)?"
 _ROLES = {
     "rate": rf"(?:{_RATE})(?:_hz)?",
     "frequency": r"freq(?:uency)?(?:_hz)?",  # which may also be that of a stimulus
     "interval": r"dt|isi|(?:sampl(?:e|ing)_?)?interval",
     "unit": r"units?",
-    "labels": r"(?:(?:ch|chan|channel|col|column)_?)?(?:label|name|title)s?|channels|columns|items",
+    "labels": r"(?:(?:ch|chan|channel|col|column|muscle)_?)?(?:label|name|title)s?"
+    r"|channels|columns|items|muscles",
+    "factor": r"conversion|scale_factor",  # as NWB and netCDF define them
+    "offset": r"(?:add_)?offset",
+    "scale": r"gains?|scal(?:e|ing)|lsb",  # which may divide or multiply
     "time": TIME_TITLE.pattern,
 }
+# Structures that describe the arrays beside them.
+_ABOUT = re.compile(
+    r"(?i)info|meta(_?data)?|header|hdr|param(eter)?s?|settings|config|cfg|starting_time"
+)
 _GENERAL = re.compile(r"(^| )(data|values|signals?)$", re.IGNORECASE)
 _FEW = 16  # values, such as a calibration's, that are no signal beside one 100 times as long
 
@@ -40,29 +50,39 @@ class Unreadable:
     what: str
 
 
+def _words(name: str) -> str:
+    """Return `emg_fs` for `emgFs` and `EMGFs` too."""
+    return slug(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", "_", name))
+
+
 class _Variables:
     """A file's variables, and which of them describe an array."""
 
     def __init__(self, values: Mapping[Key, Any]) -> None:
         self.values = values
         self._roles: dict[tuple[str, Key], list[tuple[Key, str]]] = {}
-        for key, value in values.items():
+        # What stands beside an array goes before what a structure such as `info` says.
+        for key, value in sorted(values.items(), key=lambda item: len(item[0])):
             name, unit = split_title(key[-1])
             # `phase.time` is a channel, and `T [°C]` no time.
             if full_name(name) or (unit and (to_si(unit) or ("",))[0] not in ("s", "Hz")):
                 continue
-            name = slug(name)
+            name = _words(name)
+            places = [key[:-1]]
+            if len(key) > 1 and _ABOUT.fullmatch(key[-2]) and str(value) != "seconds":
+                places.append(key[:-2])
             for role, pattern in _ROLES.items():
                 # `fs` serves all arrays near it, `emg_fs` and `fs_emg` those named `emg...`.
                 match = re.fullmatch(rf"(?:{pattern})|(?P<a>.+?)_(?:{pattern})", name)
                 match = match or re.fullmatch(rf"(?:{pattern})_(?P<a>.+)", name)
-                if match and isinstance(value, np.ndarray):
-                    self._roles.setdefault((role, key[:-1]), []).append((key, match["a"] or ""))
+                for place in places:
+                    if match and isinstance(value, np.ndarray):
+                        self._roles.setdefault((role, place), []).append((key, match["a"] or ""))
 
     def find(self, role: str, key: Key) -> Iterator[tuple[Key, np.ndarray]]:
         """Yield what may state this about an array, from its attributes outwards."""
         for depth in range(len(key), -1, -1):
-            name = slug(key[min(depth, len(key) - 1)]) + "_"
+            name = _words(key[min(depth, len(key) - 1)]) + "_"
             near = self._roles.get((role, key[:depth]), [])
             for other, owner in sorted(near, key=lambda n: (n[0][-1] != "time [s]", not n[1])):
                 if not owner or name.startswith(owner + "_"):
@@ -116,7 +136,7 @@ def read(path: Path, form: str, values: Mapping[Key, Any], options: Options) -> 
             continue
         clock = clocks[key]
         table = _orient(variables, key, array, clock, source.notes)
-        signals = _signals(variables, key, table)
+        signals = _signals(variables, key, _scaled(variables, key, table, source.notes))
         rates = _rates(variables, key, len(signals), options)
         stamps: list[tuple[Key, str, str | None, np.ndarray]] = []
         if clock:
@@ -218,10 +238,29 @@ def _orient(
 def _own_unit(variables: _Variables, key: Key) -> str | None:
     """Return the unit that is stated for this variable alone, not for all near it."""
     for other, value in variables.find("unit", key):
-        mine = other[:-1] == key or slug(other[-1]).startswith(slug(key[-1]) + "_")
+        mine = other[:-1] == key or _words(other[-1]).startswith(_words(key[-1]) + "_")
         if mine and value.dtype.kind == "U" and value.size == 1:
             return str(value)
     return None
+
+
+def _scaled(variables: _Variables, key: Key, table: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Apply the factor and offset among a data set's attributes, and point out any other scale."""
+    own = {
+        role: float(value)
+        for role in ("factor", "offset")
+        for other, value in variables.find(role, key)
+        if other[:-1] == key and value.size == 1 and value.dtype.kind in "fiu"
+    }
+    if "factor" in own:
+        return table * own["factor"] + own.get("offset", 0.0)
+    for other, value in (*variables.find("factor", key), *variables.find("scale", key)):
+        if table.dtype.kind in "iu" and value.dtype.kind in "fiu" and (value != 1).any():
+            notes.append(
+                f"'{' '.join(other)}' is not applied to the integers of '{' '.join(key)}'; if they "
+                "are raw, pass --unit CHANNEL=counts"
+            )
+    return table
 
 
 def _signals(variables: _Variables, key: Key, table: np.ndarray) -> list[Signal]:
@@ -248,6 +287,10 @@ def _signals(variables: _Variables, key: Key, table: np.ndarray) -> list[Signal]
 
 def _rates(variables: _Variables, key: Key, count: int, options: Options) -> list[float | None]:
     rates = variables.stated("rate", key, count, "fiu")
+    for other, value in islice(variables.find("rate", key), 1):
+        written = f"{value} {_own_unit(variables, other) or ''}" if value.size == 1 else ""
+        if match := re.fullmatch(r"(?i)\s*(\d+\.?\d*)\s*(?:(k)?hz)?\s*", written):
+            rates = [float(match[1]) * (1000 if match[2] else 1)] * count
     if rates[0] is None and options.rate is None:
         rates = variables.stated("frequency", key, count, "fiu")
     for other, value in variables.find("interval", key) if rates[0] is None else ():

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from robots.interface import Array
-from twin.formats.source import Group, Options, Signal, Source, decode
+from twin.formats.source import Group, Options, Signal, Source, cut_short, decode
 
 _BLOCK = 512  # bytes
 _WORD = 2**16
@@ -74,7 +74,7 @@ class _File:
         return {index: text for index, text in enumerate(texts) if text}
 
 
-def read(path: Path, _: Options) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read a file. Frame 1 is at time 0."""
     file = _File(path)
     header = file.header
@@ -94,6 +94,13 @@ def read(path: Path, _: Options) -> Source:
     if width and len(raw) < width:
         raise ValueError("it ends before its samples begin")
     first, count = _frames(file, raw, width, source.notes) if width else (1, 0)
+    if (held := len(raw) // (width or 1)) < count:
+        # A program that miscounts its frames still fills the last block, or is off by one.
+        finished = not len(raw) % _BLOCK or count == held + 1
+        if not options.partial and (raw[held * width :].strip(b"\0") or not finished):
+            raise cut_short(path, f"after {held} of {count} frames")
+        source.notes.append(f"the header announces {count} frames; {held} are read")
+        count = held
     frames = np.frombuffer(raw, np.uint8, count * width).reshape(count, width)
     rate = _single(file.number("POINT:RATE", 0) or header.frame_rate)
     origin = max(first - 1, 0) / rate
@@ -122,7 +129,7 @@ def _single(number: float) -> float:
 
 
 def _frames(file: _File, raw: bytes, width: int, notes: list[str]) -> tuple[int, int]:
-    """Return the first frame's number and how many to read. The header counts to 65535 only."""
+    """Return the first frame's number and how many there are. The header counts to 65535 only."""
 
     def field(key: str) -> int:
         words = file.numbers(f"TRIAL:ACTUAL_{key}_FIELD", signed=False)[:2]
@@ -146,11 +153,9 @@ def _frames(file: _File, raw: bytes, width: int, notes: list[str]) -> tuple[int,
         count += max(held - count, 0) // _WORD * _WORD
     if count < 1:
         raise ValueError("its header announces no frames")
-    if count > held:
-        notes.append(f"the header announces {count} frames; {held} are read")
-    elif (filled - count) * width > _BLOCK and not file.number("ROTATION:USED", 0):
+    if (filled - count) * width > _BLOCK and not file.number("ROTATION:USED", 0):
         notes.append(f"the header announces {count} frames; {filled - count} more are left out")
-    return first, min(count, held)
+    return first, count
 
 
 def _points(file: _File, words: np.ndarray, scale: float) -> list[Signal]:

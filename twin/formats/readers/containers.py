@@ -12,7 +12,7 @@ import numpy as np
 from robots.errors import InputError
 from twin.formats.readers import arrays
 from twin.formats.readers.arrays import Key, Unreadable
-from twin.formats.source import Options, Source, decode
+from twin.formats.source import Group, Options, Signal, Source, decode
 from twin.formats.tables.numbers import MAX_VALUES, unpack
 
 _OBJECT = Unreadable("a MATLAB object; convert a table with table2struct(T, 'ToScalar', true)")
@@ -52,13 +52,42 @@ def _flatten(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 
 def _read_tree(path: Path, form: str, tree: Mapping[str, Any], options: Options) -> Source:
-    if {"data", "datastart", "dataend"} <= tree.keys():
-        raise InputError(
-            f"{path} is a MATLAB export of LabChart, with all channels in one vector; export it "
-            "from LabChart as text"
-        )
     values = {key or ("column",): value for key, value in _flatten(tree)}
+    if {"data", "datastart", "dataend", "titles", "samplerate", "unittextmap"} <= tree.keys():
+        return _read_labchart({key[0]: value for key, value in values.items()})
     return arrays.read(path, form, values, options)
+
+
+def _read_labchart(tree: Mapping[str, Any]) -> Source:
+    """Cut up LabChart's one vector of samples. Its blocks are put end to end."""
+    titles, units = (np.char.strip(np.ravel(tree.get(key, ""))) for key in ("titles", "unittext"))
+    starts, ends, rates, places, factors, offsets = (
+        np.broadcast_to(tree.get(key, usual), np.shape(tree["datastart"])).reshape(len(titles), -1)
+        for key, usual in (
+            *((key, 0) for key in ("datastart", "dataend", "samplerate", "unittextmap")),
+            *(("scaleunits", 1.0), ("scaleoffset", 0.0)),  # of 16-bit exports
+        )
+    )
+    lengths = np.where(starts > 0, (ends - starts + 1) / np.where(rates > 0, rates, 1), 0)
+    origins = np.cumsum([0, *lengths.max(axis=0)])
+    source = Source("LabChart", [])
+    for channel, title in enumerate(titles):
+        parts: dict[tuple[str | None, float], list[np.ndarray]] = {}
+        for block in np.flatnonzero(starts[channel] > 0):
+            at = channel, block
+            raw = np.ravel(tree["data"])[int(starts[at]) - 1 : int(ends[at])].astype(float)
+            times = origins[block] + np.arange(len(raw)) / rates[at]
+            unit = str(units[int(places[at]) - 1]) if places[at] > 0 else None
+            samples = np.array([times, (raw + offsets[at]) * factors[at]])
+            parts.setdefault((unit, float(rates[at])), []).append(samples)
+        for (unit, rate), blocks in parts.items():
+            times, values = np.hstack(blocks)
+            source.groups.append(Group([Signal(str(title), unit, values)], times, rate))
+    if len(origins) > 2:
+        source.notes.append(f"{len(origins) - 1} blocks are put end to end")
+    if np.size(tree.get("com", ())) > 4:
+        source.notes.append("comments are left out; LabChart's text export keeps them")
+    return source
 
 
 def read_mat(path: Path, options: Options) -> Source:
@@ -167,7 +196,7 @@ def read_parquet(path: Path, options: Options) -> Source:
             raise InputError(f"{path} holds no rows; export it again")
         for field in schema:
             title = field.name
-            stamps = pa.types.is_timestamp(field.type)
+            stamps = pa.types.is_timestamp(field.type) or pa.types.is_duration(field.type)
             if not (stamps or pa.types.is_floating(field.type) or pa.types.is_integer(field.type)):
                 tree[title] = Unreadable(str(field.type))
                 continue

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from robots.interface import Array
-from twin.formats.source import Group, Options, Signal, Source, decode, listed
+from twin.formats.source import Group, Options, Signal, Source, cut_short, decode, listed
 from twin.formats.units import split_title
 
 EDF_MISSING = -32768
@@ -16,7 +16,7 @@ NOTE = re.compile(r"rehab-twin start=(\S+) samples=(\d+) rate=(\S+)")
 """In the prefilter field of our exports: what EDF itself cannot say."""
 
 
-def read(path: Path, _: Options) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read the signals and annotations. Discontinuous records keep their own times."""
     import edfio
 
@@ -35,8 +35,10 @@ def read(path: Path, _: Options) -> Source:
     records, rest = divmod(len(raw) - end, int(places[-1]))
     if int(raw[184:192]) != end or min(sizes) < 0:
         raise ValueError("the sizes in its header do not agree")
-    if records < announced and (rest or not records):
+    if records < announced and not records:
         raise ValueError("it is shorter than its header says")
+    if records < announced and rest and not options.partial:
+        raise cut_short(path, f"after {records} of {announced} records")
     source = Source("EDF", [])
     if announced not in (-1, records):
         source.notes.append(f"the header announces {announced} records; {records} are read")

@@ -18,6 +18,8 @@ from twin.formats.tables.text import HEAD_LINES, Row, Table
 from twin.formats.units import split_title, to_si
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
+_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
+_UNIX_MS = re.compile(r"[12]\d{12}")
 _MARKED_CHARACTERS = 2000  # of each line, in which a mark is sought
 
 
@@ -32,6 +34,7 @@ class Header:
         width: How many cells a row may fill; None for any number.
         clocks: The columns that hold times of day.
         rate: The rate in Hz; None if it is not stated.
+        rates: The rate in Hz of each column that states its own.
         count: The number of samples as written; empty if it is not stated.
         date: The block's start in s; None if it is not stated.
         emg: Whether all channels are EMG.
@@ -44,6 +47,7 @@ class Header:
     width: int | None
     clocks: list[int]
     rate: float | None
+    rates: dict[int, float]
     count: str
     date: float | None
     emg: bool
@@ -74,7 +78,8 @@ def _is_data(row: Row) -> bool:
     first, *rest = [cell for cell in row.cells if cell.casefold() not in MISSING] or ["0"]
     # A spoilt first cell must fail as data, not pass for a key of the header.
     spoilt = re.match(r"#|.* [-+]?\d", first) and rest and all(map(looks_numeric, rest))
-    return looks_numeric(first) or is_clock(first) or bool(spoilt)
+    dated = _DATE.fullmatch(first) and rest and looks_numeric(rest[-1])
+    return looks_numeric(first) or is_clock(first) or bool(spoilt or dated)
 
 
 def read_header(table: Table, layout: Layout, start: int, stop: int | None) -> Header | None:
@@ -100,6 +105,11 @@ def read_header(table: Table, layout: Layout, start: int, stop: int | None) -> H
         width=None if layout.comment else width,
         clocks=[c for c in columns if columns[c].kind == TIME and is_clock(data[0].cell(c))],
         rate=_rate(table, layout, text, rows[0].line),
+        rates={
+            c: _rate_from(table, rows[0].line, cell)
+            for c, cell in enumerate(_find(layout.intervals, text).split("\t"))
+            if looks_numeric(cell) and re.match(r"[0.,]*[1-9]", cell)
+        },
         count=_find(layout.count, text),
         date=86400 * float(date) if re.fullmatch(r"(?i)\d+\.?\d*(e\+?0*\d)?", date) else None,
         emg=bool(layout.emg and re.search(layout.emg, text, _FLAGS)),
@@ -118,6 +128,11 @@ def _rate(table: Table, layout: Layout, text: str, start: int) -> float | None:
     line = start + text.count("\n", 0, next(re.finditer(pattern, text, _FLAGS)).end())
     if layout.rate:
         return stated_number(table, line, stated, "the rate")
+    return _rate_from(table, line, stated)
+
+
+def _rate_from(table: Table, line: int, stated: str) -> float:
+    """Return the rate in Hz for an interval such as `0,5 ms`."""
     number, unit = re.split(r"\s*(?=[a-zµ]+$)|$", stated, maxsplit=1, flags=_FLAGS)
     si, factor = to_si(unit or "s") or ("", 1.0)
     if si != "s":
@@ -131,6 +146,10 @@ def _columns(
 ) -> tuple[dict[int, Column], int | None]:
     """Return the columns of numbers, and how many cells a row may fill."""
     words = text_columns(data)
+    if not layout.titles:
+        # Dates and a computer's stamps stand among the numbers with no name in the header.
+        stamps = (_DATE, _UNIX_MS) if layout.sizes else (_DATE,)
+        words |= {c for c, cell in enumerate(data[0].cells) for s in stamps if s.fullmatch(cell)}
     width: int | None
     if titles := _find(layout.titles, text):
         named = [split_title(title) for title in titles.split("\t")]
@@ -141,7 +160,7 @@ def _columns(
         raise table.error(data[0].line, f"this {layout.name} file has no titles; export it again")
     else:
         stated = _untitled(table, layout, text, data, words)
-        width = None if words or layout.trailing else max(stated, default=0) + 1
+        width = None if words or layout.sizes else max(stated, default=0) + 1
     columns = {}
     skipped = []
     for index, (title, unit) in stated.items():
@@ -198,13 +217,17 @@ def _untitled(
         places = [c for c in places if c < min(words, default=len(places))]
         leading = leading if layout.always_leading else ()
         room = len(places) - len(leading)
-        count = int(_find(layout.channels, text) or room - len(trailing))
+        usual = max((size for size in layout.sizes if size <= room), default=room)
+        count = int(_find(layout.channels, text) or usual)
         if room - count != len(trailing):
             trailing = tuple(f"Aux {n}" for n in range(room - count))
         names = [(f"Channel {n}", None) for n in range(count)]
     elif layout.always_leading and 2 * (len(places) - len(leading)) >= len(names):
         # The last markers may be hidden in all of the first rows.
         places = list(range(max(len(places), len(leading) + len(names))))
+        # Markers that were not identified follow the named ones.
+        unnamed = range((len(places) - len(leading) - len(names)) // 3)
+        names += [(f"unnamed {n + 1} {axis}", None) for n in unnamed for axis in "xyz"]
     elif len(places) == len(names) and not layout.always_leading:
         leading = ()
     units = _units(layout, text, len(names))

@@ -83,7 +83,9 @@ def _block(
         )
     if layout.hidden_is_zero:
         _hide_zeros(signals)
-    check_count(table, header.count, len(body.lines))
+    # Of channels that end one by one, the count is that of any.
+    if not (layout.ragged and header.count in map(str, body.ends.values())):
+        check_count(table, header.count, len(body.lines))
     clocks = [c for c, column in columns.items() if column.kind == TIME and body.ends[c]]
     if len({columns[c].title for c in clocks}) > 1:
         best = [c for c in clocks if columns[c].title.casefold() == layout.best_time]
@@ -92,22 +94,35 @@ def _block(
     source.clocks += [column.title for column in header.columns.values() if column.kind in _ROLES]
     for c in clocks:
         title, unit, _ = columns[c]
+        unit = "s" if c in header.clocks else unit
         to_seconds(body.columns[c], title, unit, options, str(table.path), table.notes)
     if layout.ragged:
         groups = split_groups(table, body, signals, clocks)
     else:
         times = _times(table, header, body, body.columns[clocks[0]] if clocks else None, options)
         groups = [Group(list(signals.values()), times, lines=body.lines)]
+    rates = {signal: header.rates.get(c, header.rate) for c, signal in signals.items()}
+    groups = [part for group in groups for part in _by_rate(group, rates)]
     for group in groups:
-        group.rate = header.rate
-        if layout.interval and header.rate and group.times is not None:
-            # Where the interval is rounded to six decimals, the times tell the rate better.
-            timed = _rate_of(group.times) or header.rate
-            group.rate = timed if abs(1 / timed - 1 / header.rate) < 5.1e-7 else header.rate
+        if layout.interval and group.rate and group.times is not None:
+            # The times tell the rate better than an interval that is rounded to six decimals,
+            # or than the 1 s that LabVIEW writes where it knows none.
+            timed = _rate_of(group.times) or group.rate
+            if group.rate == 1 or abs(1 / timed - 1 / group.rate) < 5.1e-7:
+                group.rate = timed
     block = _Block(groups, header.date, header.events)
     if layout.comment and groups and (groups[0].times is not None or header.rate):
         block.events += _comments(table, header, body, groups[0], stop)
     return block
+
+
+def _by_rate(group: Group, rates: dict[Signal, float | None]) -> Iterable[Group]:
+    """Part signals of different rates. A time column holds for the first of them only."""
+    for place, rate in enumerate(dict.fromkeys(rates[signal] for signal in group.signals)):
+        times = group.times
+        if place and rate and rate != 1 and times is not None:
+            times = times[0] + np.arange(len(times)) / rate
+        yield Group([s for s in group.signals if rates[s] == rate], times, rate, group.lines)
 
 
 def _rate_of(times: Array) -> float | None:
@@ -138,9 +153,10 @@ def _times(
             counter, next((w for w in wraps if counter.max() == w - 1), wraps[-1]), rate
         )
     elif rate and FRAME in role and times is not None:
-        # Time columns have three decimals, too few above 1 kHz.
+        # Time columns have two or three decimals, too few for most rates.
+        rounding = 7e-3 if np.array_equal(times, times.round(2)) else 1.1e-3
         exact = times[0] + (role[FRAME] - role[FRAME][0]) / rate
-        times = exact if np.abs(exact - times).max() < 1.1e-3 else times
+        times = exact if np.abs(exact - times).max() < rounding else times
     if HOST_TIME in role and times is not None:
         host = role[HOST_TIME] / (1000 if role[HOST_TIME][0] > 1e11 else 1)
         slips = np.diff(host) - np.diff(times)

@@ -4,7 +4,7 @@ A pattern is sought in the header, in any letter case, with `^` and `$` at each 
 between cells, whatever separator the file was saved with. Its group is what the header states.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from twin.formats.units import COUNTS
@@ -46,10 +46,12 @@ class Layout:
         always_leading: Whether they always do, so that short rows only lack the last channels.
         trailing: Titles of columns that stand after channels which the header does not name.
         channels: The number of those channels.
+        sizes: What that number may be where it is not stated. The largest that fits counts.
         units: Rows of units, which go with `titles` or `names`. The first that has one counts.
         unit: The unit of all channels.
         rate: The rate in Hz.
         interval: The time between samples, with its unit.
+        intervals: A row with each column's own time between samples in s.
         count: The number of samples.
         decimal: The decimal mark.
         after: A row that the samples follow, where numbers stand above it too.
@@ -77,10 +79,12 @@ class Layout:
     always_leading: bool = False
     trailing: tuple[str, ...] = ()
     channels: str = ""
+    sizes: tuple[int, ...] = ()
     units: tuple[str, ...] = ()
     unit: str = ""
     rate: str = ""
     interval: str = ""
+    intervals: str = ""
     count: str = ""
     decimal: str = ""
     after: str = ""
@@ -102,6 +106,22 @@ class Layout:
 _FRAME_AND_TIME = (Column(r"(frame#?|sample)$", kind=FRAME), Column("time$", "s", TIME))
 _SHIMMER_TIME = r"timestamp[\w ]*[_ ]cal\b"
 _TITLES_FROM_FRAME = r"^((?:frame|sample)\ttime\t.*)"
+_OPENBCI_UNTITLED = Layout(
+    "OpenBCI",  # up to version 4 of the GUI
+    mark=r"^%openbci(?s:.*)^%first column = sampleindex",
+    leading=("Sample Index",),
+    always_leading=True,
+    channels=r"^%number of channels\s*=\s*(\d{1,3})$",
+    sizes=(4, 8, 16),
+    rate=r"^%sample rate\s*=(.*)",
+    columns=(
+        Column("sample index", kind=COUNTER),
+        Column("accel", "g", "acc"),
+        Column("aux", COUNTS),
+        Column("channel", "uV", "exg"),
+    ),
+    wraps=(201, 256),
+)
 
 LAYOUTS = (
     Layout(
@@ -112,13 +132,14 @@ LAYOUTS = (
             r"\W+(?:engineering\sunits:\s)?(?P<unit>[^,\t\n]*?)\.?(?:[,\t]|$)",
         ),
         rate=r"to\s([\d.]+)\ssamples\sper\ssecond",
+        count=r"^channel\s\d+:\s'.*'\W+(\d+)\svalues(?!.*extrapolated)",
         columns=(Column("digitals$", COUNTS, "digital"),),
         electrodes=True,
         ragged=True,
     ),
     Layout(
         "Biopac",
-        mark=r"^[\d.,\t]+\s[mu]?sec/sample\n+\d+\schannels?$",
+        mark=r"^[\d.,\t]+\s[mu]?sec/sample.*\n+\d+\schannels?$",
         names=(
             r"^\d+\schannels?\n((?s:.*?))(?:^(?:\w+\t)?CH\d+(?:\tCH\d+)*$(?s:.*))?\Z",
             r"(.+)\n(?P<unit>.*)\n",
@@ -159,6 +180,7 @@ LAYOUTS = (
         titles=r"^(x_value\t.*)",
         units=(r"^(y_unit_label\t.*)",),
         interval=r"^delta_x\t([^\t\n]+)",
+        intervals=r"^(delta_x\t.*)",
         decimal=r"^decimal_separator\t([.,])",
         columns=(Column("x_value$", "s", TIME), Column("comment$", kind=UNUSED)),
         block=r"channels[\t,;]\d",
@@ -188,21 +210,12 @@ LAYOUTS = (
         ),
         wraps=(201, 256),  # Ganglion, Cyton
     ),
-    Layout(
-        "OpenBCI",  # up to version 4 of the GUI, with no titles
-        mark=r"^%openbci(?s:.*)^%first column = sampleindex",
-        leading=("Sample Index",),
-        always_leading=True,
+    replace(
+        _OPENBCI_UNTITLED,
+        mark=_OPENBCI_UNTITLED.mark + r"(?s:.*)accel data",
         trailing=("Accel Channel 0", "Accel Channel 1", "Accel Channel 2"),
-        channels=r"^%number of channels\s*=\s*(\d{1,3})$",
-        rate=r"^%sample rate\s*=(.*)",
-        columns=(
-            Column("sample index", kind=COUNTER),
-            Column("accel", "g", "acc"),
-            Column("channel", "uV", "exg"),
-        ),
-        wraps=(201, 256),
     ),
+    _OPENBCI_UNTITLED,
     Layout(
         "Qualisys",
         mark=r"^data_included\tanalog(?s:.*)^channel_names\t",

@@ -25,7 +25,7 @@ from twin.formats.tables.text import TRANSPOSE, Row, Table, from_text
 from twin.formats.units import split_title, to_si
 
 EVENT_TITLES = ("time [s]", "kind", "cause", "detail")
-_INDEX = re.compile(r"#|frames?|samples?|index|sample[ _]?(index|number)", re.IGNORECASE)
+_INDEX = re.compile(r"#|frames?|samples?|index|item|sample[ _]?(index|number)", re.IGNORECASE)
 _RATE = re.compile(
     r"\W*(?:(?:sampl\w*|update|frame|data)[ _]?(?:rate|freq\w*)|rate|frequency|fs)"
     r"(?: ?[\[(]hz[\])]|_hz)?[\s:=]+(\d.*)",
@@ -107,6 +107,11 @@ def split_groups(
             continue
         clock = max((c for c in clocks if c < column), default=clocks[0] if clocks else None)
         rows = slice(0, body.ends[column], 1)
+        if clock is not None and len(clocks) > 1:
+            # EMGworks fills the rows after a slower channel's end with zeros, also for its times.
+            stamps = body.columns[clock][rows]
+            end = len(stamps) - int(np.argmax(((stamps != 0) | (signal.values[rows] != 0))[::-1]))
+            rows = slice(0, end, 1) if stamps[end - 1] > 0 else rows
         if clock is not None and np.isnan(signal.values[:2]).any():
             # A slower channel that fills every k-th row.
             filled = np.flatnonzero(~np.isnan(signal.values))
@@ -177,7 +182,7 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     header = _likeliest_titles(table, [r for r in above if r.line <= header.line], width)
     labels, units = [], []
     for column, cell in enumerate(header.cells):
-        cell = re.sub(r"^[#%]\s*(?=\w)", "", cell) if column == 0 else cell
+        cell = re.sub(r"^[#%]\s*(Labels:=\s*)?(?=\w)", "", cell) if column == 0 else cell
         label, unit = split_title(from_text(cell))
         if (
             unit
@@ -243,12 +248,22 @@ def _drop_false_sample(table: Table, body: Body, titled: bool) -> None:
     """Leave out a first row that numbers the columns, as pandas does, or counts the samples."""
     first = np.array([values[0] for values in body.columns.values()])
     rest = len(body.lines) - 1
+    # The title over pandas' row numbers is empty.
+    indexed = rest and len(first) > 1 and np.isnan(first[0])
+    indexed = indexed and _is_row_number("column 1", next(iter(body.columns.values()))[1:])
+    first = first[1:] if indexed else first
     numbers = not titled and first[0] in (0, 1) and (np.diff(first) == 1).all()
-    if not rest or len(first) < 2 or not (numbers or (first == rest).all()):
+    if len(first) == 1 and not indexed:
+        # One number tells less: it must be written unlike the samples.
+        alone, *others = (row.cell(0) for row in table.head if row.line >= body.lines[0])
+        if not (numbers and alone == "0" and all("." in cell for cell in others)):
+            return
+    if not rest or not (numbers or (first == rest).all()):
         return
     whole = all((values[1:1000] % 1 == 0).all() for values in body.columns.values())
     what = f"line {body.lines[0]} {'numbers the columns' if numbers else 'counts the samples'}"
-    if whole or (numbers and len(first) < 3) or (not numbers and not titled):
+    doubtful = whole or (numbers and len(first) < 3) or (not numbers and not titled)
+    if doubtful and not (numbers and indexed):
         table.notes.append(f"perhaps {what}; it is read as a sample, so delete it if it is none")
         return
     table.notes.append(f"{what}, so it is not read as a sample")

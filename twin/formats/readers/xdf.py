@@ -3,11 +3,11 @@
 import logging
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from twin.formats.source import Group, Options, Signal, Source
+from twin.formats.source import Group, Options, Signal, Source, cut_short
 from twin.formats.units import COUNTS
 
 
@@ -22,18 +22,32 @@ class _Complaints(logging.Handler):
         self._notes.append(f"part of the file is damaged and left out: {record.getMessage()}")
 
 
-def read(path: Path, _: Options) -> Source:
+def read(path: Path, options: Options) -> Source:
     """Read the streams on the recorder's clock. Streams of text or of triggers become markers."""
     import pyxdf
 
     source = Source("XDF", [])
     logging.getLogger("pyxdf").addHandler(_Complaints(source.notes))  # for this process's one file
     with path.open("rb") as file:
+        if not options.partial and _ends_in_a_chunk(file, path.stat().st_size):
+            raise cut_short(path, "inside a chunk")
+        file.seek(0)
         # Smoothing the stamps would hide short gaps.
         streams, _header = pyxdf.load_xdf(file, dejitter_timestamps=False)
     for stream in streams:
         _add_stream(stream, source)
     return source
+
+
+def _ends_in_a_chunk(file: BinaryIO, size: int) -> bool:
+    """Tell whether the chunks' lengths lead past the end of a file of `size` bytes."""
+    place = len(b"XDF:")
+    while place < size:
+        file.seek(place)
+        if (digits := file.read(1)[0]) not in (1, 4, 8):
+            return False  # pyxdf looks for the next sound chunk, and complains
+        place += 1 + digits + int.from_bytes(file.read(digits), "little")
+    return place > size
 
 
 def _inside(node: Any, *tags: str) -> Any:

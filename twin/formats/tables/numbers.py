@@ -111,9 +111,10 @@ def parse_clock(cell: str) -> float:
     """Read `h:mm:ss.f` or an ISO 8601 date and time as seconds, or raise `ValueError`."""
     if match := _CLOCK.fullmatch(cell):
         return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3].replace(",", "."))
-    if ":" not in cell:
+    # Workbooks give midnight as a bare date.
+    if ":" not in cell and not re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
         raise ValueError(cell)
-    moment = datetime.fromisoformat(cell)
+    moment = datetime.fromisoformat(cell.replace("/", "-", 2))
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
