@@ -52,6 +52,7 @@ def find(pattern: Path) -> list[Found]:
     entries = root.glob("/".join("*" * (len(pattern.parts) - fixed)))
     found = []
     others = []
+    kinds: dict[str, set[str]] = {}
     for entry in sorted({header_of(entry) for entry in entries}):
         relative = entry.relative_to(root)
         if any(is_hidden(Path(part)) for part in relative.parts):
@@ -59,6 +60,8 @@ def find(pattern: Path) -> list[Found]:
         matches = (expression.fullmatch(relative.as_posix()) for expression in expressions)
         if match := next(filter(None, matches), None):
             found.append(Found(entry, match.groupdict()))
+            if longer := _longer_label(match):
+                kinds.setdefault(match["label"].casefold(), set()).add(longer.casefold())
         else:
             others.append(str(relative))
     if not found:
@@ -66,7 +69,21 @@ def find(pattern: Path) -> list[Found]:
         raise InputError(f"nothing in {root} fits '{written}'; {has}")
     if others:
         _log.warning("left out of %s, as they do not fit '%s': %s", root, written, listed(others))
+    for label, names in kinds.items():
+        if len(names) > 1 and re.search(r"(?i)\{label\}.\*", written):
+            _log.warning(
+                "%s all get the label '%s'; to part them, list the labels, as in {label:%s}",
+                *(listed(sorted(names)), label, "|".join(sorted(names)[:2])),
+            )
     return found
+
+
+def _longer_label(match: re.Match[str]) -> str:
+    """Return the label with the word after it, as in `elbow_flexion`; empty if none follows."""
+    if "label" not in match.groupdict():
+        return ""
+    word = re.match(r"[-_ ][^\W\d_]{2,}(?![^\W_])", match.string[match.end("label") :])
+    return match["label"] + word[0] if word else ""
 
 
 def _compile(written: str, usual: str) -> re.Pattern[str]:

@@ -103,6 +103,6 @@ def split_title(title: str) -> tuple[str, str | None]:
         r"(.+?)(?:[_ ]|, ?)(ms|[muµ]v|mm|cm|deg|rad|nm)", title, re.IGNORECASE
     ):
         return match[1], match[2]
-    if match := re.fullmatch(r"(.+), ?(s|V|N|%|deg/s)", title):  # as Noraxon writes them
-        return match[1], match[2]
+    if match := re.fullmatch(r"(.+), ?(s|V|N|%|deg/s)|(?i:(time), ?(s))", title):  # Noraxon
+        return match[1] or match[3], match[2] or match[4]
     return title, None

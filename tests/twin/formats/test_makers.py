@@ -131,6 +131,16 @@ FORMS = {
         {},
         {"force.a": (4, [1, 2, 3, 4]), "force.b": (2, [5, 6])},
     ),
+    "LabVIEW with notes above each segment": (
+        LVM + "".join(f"Notes\tx\n{SEGMENT}{t}\t1,500\n{t},25\t2,500\n" for t in (0, 1)),
+        {},
+        {"force.grip": (4, [1.5, 2.5] * 2)},
+    ),
+    "a row of units that starts with a key": (
+        "Units:\tmN\tkN\na\tb\n1\t2\n3\t4\n",
+        {"rate": 1, "unit": ["V"]},
+        {"force.a": (1, [1e-3, 3e-3]), "force.b": (1, [2e3, 4e3])},
+    ),
     "LabVIEW that knows no interval": (
         LVM + SEGMENT.replace("0,25", "1,000000") + "0\t1\n0,1\t2\n0,2\t3\n",
         {},
@@ -305,6 +315,7 @@ def test_xsens_with_empty_columns_and_a_rule_for_its_counter(bring):
             sample("biometrics.txt").rpartition("0.0063")[0],
             "announces 6 rows, and the file holds 4",
         ),
+        ("a,b\n1000,1000\n" + "0.5,1\n0.25,2\n" * 4, "line 2 is far from the samples"),
         ("0\n0.5\n0.25\n", "perhaps line 1 numbers the columns"),
         ("".join(f"{n / 100},7\n" for n in range(12)), "pass --time 'column 1'"),
     ],

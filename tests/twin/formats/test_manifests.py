@@ -208,3 +208,12 @@ def test_a_model_that_reads_a_muscle_as_a_voltage_still_finds_it(folder):
     trials = read_manifest("d/{person}_{label}.csv")
     model = choose_signals(draft("pso-svm", {"inputs": ["voltage.*"]}), trials[0])
     assert list(load_examples(model, trials)[0].samples["voltage.biceps"]) == [1, 2]
+
+
+def test_labels_that_a_pattern_would_merge_are_pointed_out(tmp_path, caplog):
+    for name in ("elbow_flexion_1", "elbow_extension_1", "rest_trial1", "rest_trial2"):
+        (tmp_path / f"p_{name}.csv").touch()
+    read_manifest(tmp_path / "{person}_{label}_*.csv")
+    assert [message.partition(";")[0] for message in caplog.messages] == [
+        "elbow_extension, elbow_flexion all get the label 'elbow'"
+    ]

@@ -92,9 +92,9 @@ def read_header(table: Table, layout: Layout, start: int, stop: int | None) -> H
         at += 1
     text = _text(rows[:at])
     data = rows[at:]
+    table.decimal = table.decimal or _find(layout.decimal, text) or None
     if not data:
         return None
-    table.decimal = table.decimal or _find(layout.decimal, text) or None
     columns, width = _columns(table, layout, text, data)
     date = _find(layout.date, text).replace(",", ".")
     events = re.finditer(layout.event, text, _FLAGS) if layout.event else ()

@@ -31,6 +31,7 @@ _RATE = re.compile(
     r"(?: ?[\[(]hz[\])]|_hz)?[\s:=]+(\d.*)",
     re.IGNORECASE,
 )
+_UNIT_KEY = re.compile(r"units?\W*", re.IGNORECASE)
 _UNIT = re.compile(r"\W*units?[\s:=]+(.+)", re.IGNORECASE)
 
 
@@ -79,6 +80,7 @@ def read(
         to_seconds(body.columns[column], labels[column], stated, options, where, table.notes)
     if not clocks:
         _drop_false_sample(table, body, titled=labels[-1] != f"column {len(labels)}")
+        _doubt_first_row(table, body)
     signals = {
         c: Signal(
             table.path.stem if label.casefold() == "value" else label,
@@ -168,12 +170,19 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     """Return each column's label and unit."""
     width = len(data[0].cells)
     above = [r for r in above if not _RATE.fullmatch(" ".join(r.cells)) and not _stated_unit(r)]
+    # A row such as `Units: mV N` may have its key in place of the first column's unit.
+    keyed = [r for r in above if _UNIT_KEY.fullmatch(r.cells[0]) and 0 <= len(r.cells) - width < 2]
+    keyed = [r for r in keyed if len(r.cells) > 2 and any(map(to_si, filter(None, r.cells[1:])))]
+    below = Row(0, [])
+    if keyed and len(above) > 1:
+        above = [row for row in above if row is not keyed[0]]
+        below = Row(keyed[0].line, ["", *keyed[0].cells[1:]][-width:])
     if above and len(above[-1].cells) == 1 < width and is_comment(above[-1]):
         above = []  # only comments stand above the data
     if not above:
         width = max(len(row.cells) for row in data)
         return [f"column {c + 1}" for c in range(width)], [None] * width
-    header, below = above[-1], Row(0, [])
+    header = above[-1]
     if len(above) > 1 and len(above[-2].cells) >= len(header.cells):
         bare = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in header.cells]
         known = [bool(to_si(cell)) for cell in bare if cell]
@@ -271,6 +280,20 @@ def _drop_false_sample(table: Table, body: Body, titled: bool) -> None:
     for column, values in body.columns.items():
         body.columns[column] = values[1:]
         body.ends[column] = max(body.ends[column] - 1, 0)
+
+
+def _doubt_first_row(table: Table, body: Body) -> None:
+    """Point out a first row of whole numbers far from all samples, such as a rate or a date."""
+    filled = [values[:1000] for values in body.columns.values() if np.isfinite(values[0])]
+    for first, *later in filled:
+        rest = [value for value in later[1:] if np.isfinite(value)]
+        if first % 1 or len(rest) < 5 or not 0 < 10 * np.ptp(rest) < abs(first - rest[0]):
+            return
+    if filled:
+        table.notes.append(
+            f"line {body.lines[0]} is far from the samples below it; it is read as a sample, so "
+            "delete it if it belongs to the header"
+        )
 
 
 def _time_columns(
