@@ -25,12 +25,13 @@ from twin.formats.tables.text import TRANSPOSE, Row, Table, from_text
 from twin.formats.units import split_title, to_si
 
 EVENT_TITLES = ("time [s]", "kind", "cause", "detail")
-_INDEX = re.compile(r"#|frames?|samples?|index|sample[ _]?(index|number)", re.IGNORECASE)
+_INDEX = re.compile(r"#|frames?|samples?|index|item|sample[ _]?(index|number)", re.IGNORECASE)
 _RATE = re.compile(
     r"\W*(?:(?:sampl\w*|update|frame|data)[ _]?(?:rate|freq\w*)|rate|frequency|fs)"
     r"(?: ?[\[(]hz[\])]|_hz)?[\s:=]+(\d.*)",
     re.IGNORECASE,
 )
+_UNIT_KEY = re.compile(r"units?\W*", re.IGNORECASE)
 _UNIT = re.compile(r"\W*units?[\s:=]+(.+)", re.IGNORECASE)
 
 
@@ -79,6 +80,7 @@ def read(
         to_seconds(body.columns[column], labels[column], stated, options, where, table.notes)
     if not clocks:
         _drop_false_sample(table, body, titled=labels[-1] != f"column {len(labels)}")
+        _doubt_first_row(table, body)
     signals = {
         c: Signal(
             table.path.stem if label.casefold() == "value" else label,
@@ -107,6 +109,11 @@ def split_groups(
             continue
         clock = max((c for c in clocks if c < column), default=clocks[0] if clocks else None)
         rows = slice(0, body.ends[column], 1)
+        if clock is not None and len(clocks) > 1:
+            # EMGworks fills the rows after a slower channel's end with zeros, also for its times.
+            stamps = body.columns[clock][rows]
+            end = len(stamps) - int(np.argmax(((stamps != 0) | (signal.values[rows] != 0))[::-1]))
+            rows = slice(0, end, 1) if stamps[end - 1] > 0 else rows
         if clock is not None and np.isnan(signal.values[:2]).any():
             # A slower channel that fills every k-th row.
             filled = np.flatnonzero(~np.isnan(signal.values))
@@ -163,12 +170,19 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     """Return each column's label and unit."""
     width = len(data[0].cells)
     above = [r for r in above if not _RATE.fullmatch(" ".join(r.cells)) and not _stated_unit(r)]
+    # A row such as `Units: mV N` may have its key in place of the first column's unit.
+    keyed = [r for r in above if _UNIT_KEY.fullmatch(r.cells[0]) and 0 <= len(r.cells) - width < 2]
+    keyed = [r for r in keyed if len(r.cells) > 2 and any(map(to_si, filter(None, r.cells[1:])))]
+    below = Row(0, [])
+    if keyed and len(above) > 1:
+        above = [row for row in above if row is not keyed[0]]
+        below = Row(keyed[0].line, ["", *keyed[0].cells[1:]][-width:])
     if above and len(above[-1].cells) == 1 < width and is_comment(above[-1]):
         above = []  # only comments stand above the data
     if not above:
         width = max(len(row.cells) for row in data)
         return [f"column {c + 1}" for c in range(width)], [None] * width
-    header, below = above[-1], Row(0, [])
+    header = above[-1]
     if len(above) > 1 and len(above[-2].cells) >= len(header.cells):
         bare = [re.sub(r"^[\[(](.*)[\])]$", r"\1", cell) for cell in header.cells]
         known = [bool(to_si(cell)) for cell in bare if cell]
@@ -177,7 +191,7 @@ def _titles(table: Table, above: list[Row], data: list[Row]) -> tuple[list[str],
     header = _likeliest_titles(table, [r for r in above if r.line <= header.line], width)
     labels, units = [], []
     for column, cell in enumerate(header.cells):
-        cell = re.sub(r"^[#%]\s*(?=\w)", "", cell) if column == 0 else cell
+        cell = re.sub(r"^[#%]\s*(Labels:=\s*)?(?=\w)", "", cell) if column == 0 else cell
         label, unit = split_title(from_text(cell))
         if (
             unit
@@ -243,12 +257,22 @@ def _drop_false_sample(table: Table, body: Body, titled: bool) -> None:
     """Leave out a first row that numbers the columns, as pandas does, or counts the samples."""
     first = np.array([values[0] for values in body.columns.values()])
     rest = len(body.lines) - 1
+    # The title over pandas' row numbers is empty.
+    indexed = rest and len(first) > 1 and np.isnan(first[0])
+    indexed = indexed and _is_row_number("column 1", next(iter(body.columns.values()))[1:])
+    first = first[1:] if indexed else first
     numbers = not titled and first[0] in (0, 1) and (np.diff(first) == 1).all()
-    if not rest or len(first) < 2 or not (numbers or (first == rest).all()):
+    if len(first) == 1 and not indexed:
+        # One number tells less: it must be written unlike the samples.
+        alone, *others = (row.cell(0) for row in table.head if row.line >= body.lines[0])
+        if not (numbers and alone == "0" and all("." in cell for cell in others)):
+            return
+    if not rest or not (numbers or (first == rest).all()):
         return
     whole = all((values[1:1000] % 1 == 0).all() for values in body.columns.values())
     what = f"line {body.lines[0]} {'numbers the columns' if numbers else 'counts the samples'}"
-    if whole or (numbers and len(first) < 3) or (not numbers and not titled):
+    doubtful = whole or (numbers and len(first) < 3) or (not numbers and not titled)
+    if doubtful and not (numbers and indexed):
         table.notes.append(f"perhaps {what}; it is read as a sample, so delete it if it is none")
         return
     table.notes.append(f"{what}, so it is not read as a sample")
@@ -256,6 +280,20 @@ def _drop_false_sample(table: Table, body: Body, titled: bool) -> None:
     for column, values in body.columns.items():
         body.columns[column] = values[1:]
         body.ends[column] = max(body.ends[column] - 1, 0)
+
+
+def _doubt_first_row(table: Table, body: Body) -> None:
+    """Point out a first row of whole numbers far from all samples, such as a rate or a date."""
+    filled = [values[:1000] for values in body.columns.values() if np.isfinite(values[0])]
+    for first, *later in filled:
+        rest = [value for value in later[1:] if np.isfinite(value)]
+        if first % 1 or len(rest) < 5 or not 0 < 10 * np.ptp(rest) < abs(first - rest[0]):
+            return
+    if filled:
+        table.notes.append(
+            f"line {body.lines[0]} is far from the samples below it; it is read as a sample, so "
+            "delete it if it belongs to the header"
+        )
 
 
 def _time_columns(
