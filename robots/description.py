@@ -2,12 +2,13 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from xml.etree import ElementTree
 
 import numpy as np
 from pydantic import Field, PrivateAttr
 
+from robots import urdf
 from robots.errors import InputError, suggest
 from robots.exoskeleton import Exoskeleton, Fit
 from robots.interface import Array, Mode
@@ -19,6 +20,19 @@ _NonNegative = Annotated[float, Field(ge=0)]
 _Positive = Annotated[float, Field(gt=0)]
 PerJoint = _NonNegative | tuple[_NonNegative, ...]
 PositivePerJoint = _Positive | tuple[_Positive, ...]
+
+
+class JointLimits(Settings):
+    """A joint's limits, in place of the URDF's."""
+
+    lower: float | None = None
+    """Lowest position, rad or m."""
+    upper: float | None = None
+    """Highest position, rad or m."""
+    effort: _Positive | None = None
+    """Largest torque, N m or N."""
+    velocity: _Positive | None = None
+    """Top speed, rad/s or m/s."""
 
 
 class Description(Settings):
@@ -67,6 +81,13 @@ class Description(Settings):
     loops: dict[str, str] = Field(default_factory=dict)
     """Ball joints that close a chain, between link origins: link = link. With any, a URDF joint
     may be floating, or passive by having no effort."""
+    side_joints: Literal["locked", "driven"] | None = None
+    """Joints that do not lead to the tool, such as fingers. Unset: locked at zero, unless the
+    robot has `loops` or `exoskeleton`, or its per-joint lists count them."""
+    limits: dict[str, JointLimits] = Field(default_factory=dict)
+    """Limits that the URDF lacks or has wrong: joint = { lower, upper, effort, velocity }."""
+    masses: dict[str, _Positive] = Field(default_factory=dict)
+    """Masses that the URDF lacks: link = kg. Such a link is taken for an even rod."""
     exoskeleton: Exoskeleton | None = None
 
     _fit: Fit | None = PrivateAttr(default=None)
@@ -89,11 +110,30 @@ class Description(Settings):
         return fitted
 
     def read_urdf(self) -> ElementTree.Element:
-        """Return the URDF, fitted if the robot is."""
-        root = ElementTree.parse(self.urdf_path).getroot()
+        """Return the URDF with these settings written into it, and fitted if the robot is."""
+        root = urdf.parse(self.urdf_path)
+        if urdf.is_xacro(root):
+            raise InputError(
+                f"robot.urdf: {self.urdf_path} is a xacro file; `twin init` expands it to a URDF"
+            )
+        urdf.base_link(root)
+        if self._locks_side_joints(root):
+            urdf.lock_side_joints(root, self.tool)
+        urdf.set_limits(root, {k: v.model_dump(exclude_none=True) for k, v in self.limits.items()})
+        urdf.set_masses(root, self.masses)
         if self._fit is not None and self.exoskeleton is not None:
             self._fit.apply(root, self.exoskeleton)
         return root
+
+    def per_joint_lists(self) -> dict[str, int]:
+        """Return the length of each per-joint setting that is a list."""
+        return {k: len(v) for k, v in self if isinstance(v, tuple) and k != "modes"}
+
+    def _locks_side_joints(self, root: ElementTree.Element) -> bool:
+        if self.side_joints is not None:
+            return self.side_joints == "locked"
+        counted = len(urdf.moving(root.findall("joint"))) in self.per_joint_lists().values()
+        return not (self.loops or self.exoskeleton or counted)
 
 
 def per_joint(value: float | tuple[float, ...], count: int, key: str) -> Array:

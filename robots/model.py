@@ -3,19 +3,27 @@
 The base frame is the URDF's root link, with z up. It is the world frame of the whole project.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio as pin
 
-from robots.description import Description, per_joint
+from robots import urdf
+from robots.description import Description, builtin_robots, per_joint
 from robots.errors import InputError, suggest
 from robots.interface import Array, RobotSpec, SensorSpec
 
+_log = logging.getLogger(__name__)
+
 _ALIGNED = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
 _TOOL_GUARD = 0.03  # m
+_ITERATIONS = 200  # of the inverse kinematics
+_CONVERGED = 1e-7  # m or rad at the tool
+_STALLED = 1e-10  # rad or m at the joints
 
 
 @dataclass(slots=True, eq=False)
@@ -33,6 +41,21 @@ class ToolState:
     rotation: Array
     jacobian: Array
     gravity: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """How near the tool came to a pose.
+
+    Attributes:
+        position: Joint positions, (n,).
+        distance: What is left between the tool and the point, m.
+        angle: What is left to turn, rad.
+    """
+
+    position: Array
+    distance: float
+    angle: float
 
 
 class RobotModel:
@@ -161,19 +184,46 @@ class RobotModel:
         jacobian = pin.computeFrameJacobian(self.pinocchio, self._data, position, frame, _ALIGNED)
         return jacobian.reshape(6, -1)[:3]
 
-    def solve(self, point: Array, rotation: Array, guess: Array) -> Array | None:
+    def solve(self, point: Array, rotation: Array | None, guess: Array) -> Array | None:
         """Return joint positions near `guess` and in range that give the tool a pose, or None."""
-        model, position = self.pinocchio, np.array(guess, dtype=float)
-        for _ in range(200):
+        found = self.inverse_kinematics(point, rotation, guess)
+        return found.position if max(found.distance, found.angle) < 2 * _CONVERGED else None
+
+    def inverse_kinematics(
+        self,
+        point: Array,
+        rotation: Array | None,
+        guess: Array,
+        limits: tuple[Array, Array] | None = None,
+    ) -> Solution:
+        """Bring the tool as near to a pose as damped least squares can.
+
+        Args:
+            point: Where the tool's origin is to be, (3,), m.
+            rotation: Its rotation (3, 3), or None if any will do.
+            guess: Joint positions (n,) to start from.
+            limits: Lowest and highest joint positions, each (n,). By default the URDF's.
+        """
+        model = self.pinocchio
+        lower, upper = limits or (model.lowerPositionLimit, model.upperPositionLimit)
+        position = np.array(guess, dtype=float)
+        damping = 1e-4 * np.eye(3 if rotation is None else 6)
+        for remaining in reversed(range(_ITERATIONS)):
             tool = self.at(position)
-            error = np.concatenate([point - tool.position, pin.log3(rotation @ tool.rotation.T)])
-            if np.abs(error).max() < 1e-7:
-                return position
-            damped = tool.jacobian @ tool.jacobian.T + 1e-4 * np.eye(6)
-            step = tool.jacobian.T @ np.linalg.solve(damped, error)
-            position += step * min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
-            position = position.clip(model.lowerPositionLimit, model.upperPositionLimit)
-        return None
+            error = point - tool.position
+            if rotation is not None:
+                error = np.concatenate([error, pin.log3(rotation @ tool.rotation.T)])
+            if np.abs(error).max() < _CONVERGED or not remaining:
+                break
+            jacobian = tool.jacobian[: len(error)]
+            step = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + damping, error)
+            step *= min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
+            moved = (position + step).clip(lower, upper)
+            if np.abs(moved - position).max() < _STALLED:
+                break
+            position = moved
+        distance, angle = (float(np.linalg.norm(part)) for part in (error[:3], error[3:]))
+        return Solution(position, distance, angle)
 
     def link_motion(self, position: Array, link: str) -> tuple[Array, Array]:
         """Return a link's rotation (3, 3) and Jacobian (6, n), as `ToolState` gives the tool's."""
@@ -220,15 +270,52 @@ def _load(description: Description) -> pin.Model:
     path = description.urdf_path
     try:
         root = description.read_urdf()
+        if not description.loops:
+            _refuse_gaps(root, description)
         # Parsed here first: the URDF library reports its errors on the console, not to us.
         model = pin.buildModelFromXML(ElementTree.tostring(root, encoding="unicode"))
-    except (OSError, ElementTree.ParseError, ValueError) as error:
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(f"robot.urdf: cannot load {path} ({error}); correct the file") from None
     for joint, name in enumerate(model.names[1:], start=1):
-        passive = description.loops and (model.nqs[joint] == 1 or _floats(model, joint))
-        if not (passive or _is_driven(model, joint)):
-            raise InputError(
-                f"robot.urdf: make joint '{name}' of {path} revolute or prismatic, with a range "
-                "and with effort and velocity limits above zero"
-            )
+        if model.nqs[joint] != 1 and not _floats(model, joint):
+            raise InputError(f"robot.urdf: make joint '{name}' of {path} revolute or prismatic")
     return model
+
+
+def _refuse_gaps(root: ElementTree.Element, description: Description) -> None:
+    """Name, all at once, what an open chain's URDF and settings lack."""
+    joints = urdf.moving(root.findall("joint"))
+    problems = [
+        f"make joint '{joint.get('name')}' revolute, prismatic or fixed"
+        for joint in root.findall("joint")
+        if joint.get("type") not in (*urdf.MOVING, "fixed")
+    ]
+    problems += [
+        f"joint '{joint.get('name')}' needs {' and '.join(missing)} above zero, in the URDF or "
+        "under [robot.limits]"
+        for joint in joints
+        if (missing := urdf.missing_limits(joint))
+    ]
+    if not joints:
+        problems.append(f"no joint moves the tool '{description.tool}'; choose another robot.tool")
+    problems += [
+        f"robot.{key} has {length} values; give one number, or {len(joints)} in a list"
+        for key, length in description.per_joint_lists().items()
+        if joints and length != len(joints)
+    ]
+    if problems:
+        raise InputError(f"robot '{description.name}' ({description.urdf}): " + "; ".join(problems))
+    if description.urdf not in builtin_robots() and (massless := urdf.massless_links(root)):
+        _warn_massless(description.name, ", ".join(massless))
+
+
+@cache
+def _warn_massless(robot: str, links: str) -> None:
+    _log.warning(
+        "robot '%s' has links without mass, so their weight is not compensated: %s. Give them "
+        "<inertial> in the URDF, or list them under [robot.masses]",
+        robot,
+        links,
+    )

@@ -81,7 +81,14 @@ class Settings(BaseModel):
             # A misspelt key also shows as a missing one; the misspelling is the better hint.
             # Of a union's complaints, the deepest is about the form that the user meant.
             first = max(problems, key=lambda p: (p["type"] == "extra_forbidden", len(p["loc"])))
-            raise InputError(_explain(cls, table, first, where)) from None
+            message = _explain(cls, table, first, where)
+            missing = [p["loc"] for p in problems if p["type"] == "missing"]
+            others = [str(loc[-1]) for loc in missing if loc[:-1] == first["loc"][:-1]]
+            if first["type"] == "missing":
+                others.remove(str(first["loc"][-1]))
+            if others and first["type"] != "extra_forbidden":
+                message += f". Also missing beside it: {', '.join(others)}"
+            raise InputError(message) from None
 
 
 def _leaves(annotation: Any) -> Iterator[Any]:

@@ -20,7 +20,7 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("warning: %(message)s"))
-    for package in ("twin", "controllers"):  # those of `hw` word their own alarm
+    for package in ("twin", "controllers", "robots"):  # those of `hw` word their own alarm
         logging.getLogger(package).addHandler(warnings)
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}")

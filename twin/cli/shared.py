@@ -20,7 +20,7 @@ INTERRUPTED = 130
 _ORDER = (
     *("run", "report", "list", "show", "sweep", "tune", "check", "stress", "collect", "train"),
     *("evaluate", "emulate", "doctor", "calibrate", "import", "manifest", "export", "replay"),
-    "identify",
+    *("identify", "init"),
 )
 
 

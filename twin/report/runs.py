@@ -1,5 +1,6 @@
 """The report of one run, or of several side by side."""
 
+import logging
 import pkgutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from twin.scenario.load import read_stored
 from twin.scenario.schema import FORMAT
 from twin.scenario.write import toml_value
 from twin.sim.camera import Camera
+
+_log = logging.getLogger(__name__)
 
 _COLUMNS = 3  # runs whose plots fit side by side
 _PICTURE_AT = 0.2  # of the recording; the limb is then well on its way
@@ -58,7 +61,11 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
     drawn = [entry for entry in entries if entry.has_samples]
     groups = [drawn[i : i + _COLUMNS] for i in range(0, len(drawn), _COLUMNS)]
     for group in groups[:1]:
-        _add_scenes(page, group)
+        try:
+            _add_scenes(page, group)
+        except Exception as error:  # Whatever the renderer meets, the results matter more.
+            _log.warning("the report has no picture of the robot: %s", error)
+            page.text(f"The robot could not be drawn: {error}", "warning")
     page.heading("Metrics")
     page.table(["metric", *columns], _compare([entry.summary["metrics"] for entry in entries]))
     _add_events(page, entries)
@@ -132,18 +139,23 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
     width = min(7.2, WIDTH / len(entries))
     size = (round(100 * width), round(100 * width / 1.6))
     description = "The robot and the patient"
+    lost: list[str] = []
     with page.figure(description, size[1] / 100, width * len(entries), auto_layout=False) as figure:
         for index, entry in enumerate(entries):
             axes = figure.add_axes((index / len(entries), 0, 1 / len(entries), 1))
             rig, scene = entry.rig, entry.rig.scene()
             values = _cycle_at(entry.run, _PICTURE_AT * entry.summary["duration_s"])
             with Camera(rig.task.model, scene, size) as camera:
+                lost += camera.lost_meshes
                 axes.imshow(camera.shoot(rig.poses(scene, values)), interpolation="none")
                 if (trace := rig.exercise.trace()) is not None:
                     axes.plot(
                         *camera.project(trace).T, "--", color="#1f77b4", scalex=False, scaley=False
                     )
             axes.set_axis_off()
+    if lost:
+        rows = [[mesh] for mesh in dict.fromkeys(lost)]
+        page.table(["mesh"], rows, folded="Meshes that are drawn as rods")
 
 
 def _cycle_at(run: Run, time: float) -> dict[str, float]:

@@ -24,6 +24,7 @@ def as_recorded(path: Path) -> dict[str, Any]:
     patient = Patient.parse(table.get("patient", {}), "patient")
     # Format 1 narrowed no exercise to the patient's range.
     changes: dict[str, Any] = {"safety.stretch": math.pi}
+    changes["robot.side_joints"] = "driven"  # nor did it lock any joint
     if table.get("rig") == "ankle":
         anatomy = ankle(patient)
         ends = passive_range(anatomy, patient.but(ashworth=0)).T.tolist()

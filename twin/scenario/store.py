@@ -1,12 +1,12 @@
 """Storing a run's scenario with the files that it names, so that the run opens anywhere."""
 
-import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 
 from controllers.perception.model import Model, copy_model, named_models, shipped_models
 from robots.description import builtin_robots
+from robots.meshes import copy_with_meshes
 from twin.scenario.schema import Scenario
 from twin.scenario.write import to_toml
 
@@ -32,15 +32,5 @@ def store_scenario(scenario: Scenario, models: Iterable[Model], path: Path) -> N
 
 def _copy_urdf(source: Path, copy: Path) -> None:
     """Copy a URDF with the meshes that it shows, wherever those lie."""
-    copy.parent.mkdir(parents=True)
     parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
-    tree = ElementTree.parse(source, parser)
-    names: dict[Path, str] = {}
-    for mesh in tree.iterfind("link/visual/geometry/mesh"):
-        file = source.resolve().parent / mesh.get("filename", "")
-        if file.is_file():
-            if file not in names:
-                names[file] = f"{len(names)}-{file.name}"
-                shutil.copyfile(file, copy.with_name(names[file]))
-            mesh.set("filename", names[file])
-    tree.write(copy, encoding="utf-8", xml_declaration=True)
+    copy_with_meshes(ElementTree.parse(source, parser).getroot(), source.resolve().parent, copy)

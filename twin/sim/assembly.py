@@ -7,7 +7,8 @@ import pinocchio as pin
 
 from robots.interface import Array
 from robots.model import RobotModel
-from twin.sim import tables
+from robots.urdf import end
+from twin.sim import tables, visuals
 from twin.sim.engine import Engine, pybullet, quaternion
 
 _BALL_STRENGTH = 1e6  # N
@@ -23,13 +24,21 @@ class Assembly:
         trees: The engine's id of each body on the fixed base, and its driven joints' indices.
         joints: The engine's id and index of each driven joint, in the order of the model's.
         free: The engine's id of each of the model's `free` links.
+        lost_meshes: The meshes that cannot be drawn, each with the reason.
     """
 
     def __init__(self, engine: Engine, model: RobotModel, mass_scale: float | None = None) -> None:
         """Load the robot for physics, with its masses scaled, or with None to be drawn."""
         self._engine, self._model = engine, model
         drawn = mass_scale is None
-        free, trees = _drawn(model) if mass_scale is None else _physical(model, mass_scale)
+        self.lost_meshes: list[str] = []
+        if mass_scale is None:
+            root = model.description.read_urdf()
+            folder = model.description.urdf_path.resolve().parent
+            self.lost_meshes = visuals.prepare(root, folder, engine.scratch)
+            free, trees = _drawn(model, root)
+        else:
+            free, trees = _physical(model, mass_scale)
         self.free = [engine.load(urdf, visible=drawn, fixed=False) for urdf in free]
         bodies = [engine.load(urdf, visible=drawn) for urdf in trees]
         self._places = {
@@ -60,7 +69,7 @@ class Assembly:
         """Join the two ends of each loop with a ball joint."""
         client = self._engine.id
         for ends in self._model.loops:
-            frames = [self._model.pinocchio.frames[end] for end in ends]
+            frames = [self._model.pinocchio.frames[frame] for frame in ends]
             links = [index for frame in frames for index in self._find(frame.parentJoint)]
             points = [self.centre(f.parentJoint).actInv(f.placement.translation) for f in frames]
             ball = pybullet.createConstraint(
@@ -104,11 +113,8 @@ def _physical(model: RobotModel, mass_scale: float) -> tuple[list[str], list[str
     return urdfs[: len(free)], urdfs[len(free) :]
 
 
-def _drawn(model: RobotModel) -> tuple[list[str], list[str]]:
+def _drawn(model: RobotModel, root: ElementTree.Element) -> tuple[list[str], list[str]]:
     """Return the same with the description's own links and shapes, in one tree."""
-    root, folder = model.description.read_urdf(), model.description.urdf_path.resolve().parent
-    for mesh in root.iter("mesh"):
-        mesh.set("filename", str(folder / mesh.get("filename", "")))
     parts = [_detach(root, model.pinocchio.names[joint]) for joint in model.free]
     tree, *free = (ElementTree.tostring(part, encoding="unicode") for part in (root, *parts))
     return free, [tree]
@@ -116,10 +122,6 @@ def _drawn(model: RobotModel) -> tuple[list[str], list[str]]:
 
 def _detach(root: ElementTree.Element, name: str) -> ElementTree.Element:
     """Cut a URDF at a joint, and return what hung on it, with that link first."""
-
-    def end(joint: ElementTree.Element, tag: str) -> str:
-        return next(joint.iter(tag)).attrib["link"]
-
     part = ElementTree.Element("robot", name=name)
     part.extend(root.findall("material"))
     links = {link.get("name"): link for link in root.findall("link")}

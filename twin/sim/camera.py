@@ -62,6 +62,11 @@ class Camera:
         self._view = pybullet.computeViewMatrix(scene.eye, scene.focus, [0, 0, 1])
         self._lens = pybullet.computeProjectionMatrixFOV(_FIELD_OF_VIEW, size[0] / size[1], 0.1, 20)
 
+    @property
+    def lost_meshes(self) -> list[str]:
+        """The robot's meshes that cannot be drawn, each with the reason."""
+        return self._robot.lost_meshes
+
     def pose(self, positions: Sequence[Array]) -> None:
         """Put the robot and then each limb at its joint positions."""
         self._robot.place(positions[0])

@@ -45,6 +45,7 @@ class Engine:
 
     def __init__(self, step: float = 0.001) -> None:
         self.id: int = pybullet.connect(pybullet.DIRECT)
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         pybullet.setGravity(0, 0, -GRAVITY, physicsClientId=self.id)
         pybullet.setPhysicsEngineParameter(
             fixedTimeStep=step,
@@ -54,6 +55,12 @@ class Engine:
             enableFileCaching=0,
             physicsClientId=self.id,
         )
+
+    @property
+    def scratch(self) -> Path:
+        """A folder for files that must last as long as the world."""
+        self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="twin-")
+        return Path(self._scratch.name)
 
     def load(
         self,
@@ -160,6 +167,8 @@ class Engine:
         if self.id >= 0:
             pybullet.disconnect(physicsClientId=self.id)
             self.id = -1
+        if self._scratch is not None:
+            self._scratch.cleanup()
 
     def _names(self, body: int, column: int) -> dict[str, int]:
         count = pybullet.getNumJoints(body, physicsClientId=self.id)

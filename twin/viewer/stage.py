@@ -1,5 +1,6 @@
 """The robot, the patient, the path and the region in three dimensions."""
 
+import logging
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,6 +10,8 @@ import viser
 from robots.interface import Array
 from twin.rigs.rig import Rig
 from twin.sim.camera import Camera, Shape
+
+_log = logging.getLogger(__name__)
 
 _FIELD_OF_VIEW = 0.85  # rad
 _PATH_TIME, _PATH_STEP = 60.0, 0.1  # s of the exercise that are drawn, and between points
@@ -36,7 +39,11 @@ class Stage:
             name = "/link{}_{}".format(*shape.link)
             if shape.link not in self._links:
                 self._links[shape.link] = scene.add_frame(name, show_axes=False)
-            mesh = _mesh(shape)
+            try:
+                mesh = _mesh(shape)
+            except Exception as error:  # This reader may refuse a file that the engine's took.
+                _log.warning("the mesh %s is not drawn: %s", shape.file, error)
+                continue
             scene.add_mesh_simple(
                 f"{name}/shape{number}",
                 mesh.vertices,
@@ -91,5 +98,5 @@ def _mesh(shape: Shape) -> trimesh.Trimesh:
         side = np.abs(mesh.face_normals[:, 2]) < 0.5
         mesh = trimesh.util.concatenate(mesh.submesh([side.nonzero()[0], (~side).nonzero()[0]]))
     else:
-        mesh = trimesh.load_mesh(shape.file).apply_scale(size)
+        mesh = trimesh.load_mesh(shape.file, skip_materials=True).apply_scale(size)
     return mesh.apply_transform(shape.placement)
