@@ -17,7 +17,7 @@ def to_toml(settings: BaseModel) -> str:
 def toml_value(value: Any) -> str:
     """Return a JSON-like value as inline TOML."""
     if isinstance(value, Mapping):
-        pairs = [f"{_key(k)} = {toml_value(v)}" for k, v in value.items() if v is not None]
+        pairs = [f"{toml_key(k)} = {toml_value(v)}" for k, v in value.items() if v is not None]
         return "{ " + ", ".join(pairs) + " }" if pairs else "{}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
@@ -27,7 +27,8 @@ def toml_value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _key(name: str) -> str:
+def toml_key(name: str) -> str:
+    """Return a key, in quotes if TOML needs them."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
 
 
@@ -45,7 +46,7 @@ def _table(settings: BaseModel, values: dict[str, Any], prefix: str) -> Iterator
     for name, value in values.items():
         if name not in tables:
             yield from _comment(fields[name].description if name in fields else None)
-            yield f"# {name} =" if value is None else f"{_key(name)} = {toml_value(value)}"
+            yield f"# {name} =" if value is None else f"{toml_key(name)} = {toml_value(value)}"
     for name in tables:
         yield from ("", f"[{prefix}{name}]")
         yield from _table(getattr(settings, name), values[name], f"{prefix}{name}.")
