@@ -110,6 +110,8 @@ class RegionController(Controller):
             radius = min(max(radius, self._radius - most), self._radius + most)
         self._radius = radius
         tool = task.model.at(observation.position)
+        if not task.holds_orientation:
+            tool.jacobian[3:] = 0.0
         torque = tool.gravity
         wall_force = _add_region_torque(
             torque,

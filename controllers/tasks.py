@@ -49,6 +49,8 @@ class Task:
         pivot: A joint of the patient's about which the tool must turn, if it is bound to one.
         limb_range: The lowest and highest angle in rad to which each joint of the patient's may
             be taken, by name. Beyond them the supervisor stops the run.
+        holds_orientation: Whether the tool can keep its first orientation through the exercise.
+            If not, a controller must let it turn.
     """
 
     spec: RobotSpec
@@ -59,6 +61,7 @@ class Task:
     aligning: tuple[int, ...] = ()
     pivot: "Pivot | None" = None
     limb_range: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    holds_orientation: bool = True
 
     @classmethod
     def extending(cls, task: "Task", **more: Any) -> Self:

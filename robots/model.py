@@ -184,7 +184,7 @@ class RobotModel:
         jacobian = pin.computeFrameJacobian(self.pinocchio, self._data, position, frame, _ALIGNED)
         return jacobian.reshape(6, -1)[:3]
 
-    def solve(self, point: Array, rotation: Array | None, guess: Array) -> Array | None:
+    def solve(self, point: Array, rotation: Array, guess: Array) -> Array | None:
         """Return joint positions near `guess` and in range that give the tool a pose, or None."""
         found = self.inverse_kinematics(point, rotation, guess)
         return found.position if max(found.distance, found.angle) < 2 * _CONVERGED else None

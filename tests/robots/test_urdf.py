@@ -107,7 +107,7 @@ def test_xacro_is_answered_with_a_hint(model):
 
 def test_position_alone_is_solved_for_and_the_miss_is_told(model):
     arm = model(GRIPPER)
-    position = arm.solve(np.array([0.3, 0, 0.3]), None, np.array([0.1, 0.5]))
+    position = arm.inverse_kinematics(np.array([0.3, 0, 0.3]), None, np.array([0.1, 0.5])).position
     # The law of cosines.
     assert math.cos(position[1]) == pytest.approx((0.18 - 0.16 - 0.01) / 0.08, abs=1e-5)
     beside = arm.inverse_kinematics(np.array([0.3, 0.07, 0.3]), None, position)

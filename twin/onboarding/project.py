@@ -112,7 +112,7 @@ def _write_scenario(folder: Path, name: str, trial: float | None) -> str:
             return str(table["extends"])
         problem = (
             f"the simulated exercise was stopped in each place that was tried, last by "
-            f"{summary['stop_reason']}: {summary['stop_detail']}. Check the URDF's limits and masses"
+            f"{summary['stop_reason']}: {summary['stop_detail']}. Check the URDF's limits"
         )
     raise InputError(problem)
 
@@ -122,7 +122,7 @@ def _robot_text(stated: Table, assumed: Table, joints: tuple[str, ...]) -> str:
     lines += [_assignment(key, value) for key, value in stated.items()]
     lines += [
         "",
-        "# ASSUMED: all that follows is scaled to the URDF's masses and efforts, and was not measured.",
+        "# ASSUMED: what follows is scaled to the URDF's masses and efforts, and not measured.",
         "# Before any run on hardware, put in the maker's figures or those of `twin identify`.",
     ]
     for key, value in assumed.items():

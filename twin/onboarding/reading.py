@@ -77,6 +77,8 @@ def survey(path: Path, tool: str | None, arguments: Mapping[str, str]) -> Survey
         raise
     except (ValueError, KeyError) as error:
         raise InputError(f"{path} is not a valid URDF ({error}); correct the file") from None
+    if len(joints) == 1:
+        notes.append("if the robot is worn on the arm, add [exoskeleton]; see docs/extending.md")
     if masses:
         notes.append(f"no mass is given for {', '.join(masses)}; see [masses] for those assumed")
     return Survey(root, tool, joints, limits, masses, notes)

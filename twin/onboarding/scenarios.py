@@ -17,7 +17,7 @@ from twin.setups.placement import margin_in_place
 Table = dict[str, Any]  # settings by dotted key, with `extends`
 
 _ENOUGH = 0.7  # the margin at which the search for a placement ends
-_OWN_PATHS = 60  # that are tried, for a robot that can follow no built-in one
+_OWN_PATHS = 40  # that are tried, for a robot that can follow no built-in one
 _OWN_LENGTH = 0.12  # m
 _OWN_POINTS = 7
 _DAMPING = 10.0  # N m s/rad, the region controller's usual one
@@ -52,7 +52,7 @@ def _laid_out(table: Table, robot: Path) -> EndEffectorSetup | None:
         rig = build_rig(load_scenario(table["extends"], {"robot": str(robot)}, settings))
         assert isinstance(rig.setup, EndEffectorSetup)
         rig.setup.offers_placement = False
-        rig.refuse_unfit()
+        rig.check()
     except Misplaced:
         pass
     except InputError:
@@ -84,7 +84,7 @@ def _own_paths(model: RobotModel, seated: Table, robot: Path) -> Iterator[Table]
             margin = margin_in_place(setup.reach, setup.path, setup.start)
             if margin > 0:
                 scored.append((margin, table))
-            if margin >= _ENOUGH:
+            if margin >= _ENOUGH / 2:
                 break
     yield from (table for _, table in sorted(scored, key=lambda entry: -entry[0]))
 

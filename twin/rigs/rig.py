@@ -53,6 +53,7 @@ class Rig:
         """Raise `InputError` if the exercise is beyond the robot or the patient, or else warn."""
         self.setup.check()
         self.exercise.check()
+        self.setup.check_start()
         if narrowing := self.exercise.narrowing:
             _log.warning("the exercise was narrowed to the patient's range: %s", narrowing)
 

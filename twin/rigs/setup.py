@@ -54,6 +54,9 @@ class Setup(ABC):
     def check(self) -> None:  # noqa: B027 - many have nothing to refuse
         """Raise `InputError` if the robot does not fit the person."""
 
+    def check_start(self) -> None:  # noqa: B027 - many refuse in `start_at`
+        """Raise `InputError` if the robot is not at the first pose. It follows all other checks."""
+
     @abstractmethod
     def check_poses(self, poses: Array, key: str) -> None:
         """Refuse poses (k, n), which the setting `key` gives, beyond the robot or the patient."""

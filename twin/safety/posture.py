@@ -205,6 +205,8 @@ def _add_grip(normal: Array, rows: Array, joints: Table, grip: Table, give: floa
     force = _rotate(grip.rotation, grip.elastic[:3])
     moment = _rotate(grip.rotation, grip.elastic[3:])
     turning = grip.alignment.sum() - min(grip.alignment[0], grip.alignment[1], grip.alignment[2])
+    if turning == 0.0:  # A ball joint says nothing of the limb's orientation.
+        turning = np.inf
     rows[:] = 0.0
     for i in range(3):
         rows[i, count + i] = 1.0

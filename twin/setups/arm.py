@@ -121,8 +121,8 @@ class ArmSetup(Setup):
 
     arm: ArmKinematics
 
-    def start_with_hand(self, point: Array, pose: Array) -> Task:
-        """Call `start_at` for a `pose` (5,) that puts the palm at `point` (3,), m."""
+    def start_with_hand(self, point: Array, pose: Array, path: Array | None = None) -> Task:
+        """Call `start_at` for a `pose` (5,) with the palm at `point` (3,) of a `path` (k, 3), m."""
         return self.start_at(pose)
 
     @abstractmethod

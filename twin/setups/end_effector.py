@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pinocchio as pin
@@ -15,16 +15,23 @@ from robots.description import per_joint
 from robots.interface import WRENCH, Array
 from robots.model import RobotModel
 from twin.safety.limb import LimbModel, LimbRange
-from twin.safety.limits import joint_range
-from twin.safety.zones import KeepOut
 from twin.scenario.schema import Scenario
 from twin.setups.arm import ArmKinematics, ArmSetup
+from twin.setups.placement import find_placements
+from twin.setups.reach import Obstacle, Orientation, Reach, Unreachable
 from twin.sim.scene import Cuff, Prop, Rest, Scene
 
 Point = tuple[float, float, float]
 _Offset = Annotated[float, Field(ge=-0.05, le=0.05)]
 
-_RESERVE = 0.5  # of the force limit, which each joint must be able to hold at the tool
+_POSTURE = (0.0, 0.7, 0.0, 1.5, 0.0, 0.9, 0.0)  # rad, for the xMate
+_WRIST_STIFFNESS = 3.0  # N m/rad
+_ALIGNED = 0.95  # the cosine within which an axis of the tool is taken for the hand's swivel
+_OFFERED_MARGIN = 0.4
+
+
+class Misplaced(InputError):
+    """The robot cannot follow the path with the patient where they are."""
 
 
 class EndEffectorSetup(ArmSetup):
@@ -32,12 +39,15 @@ class EndEffectorSetup(ArmSetup):
 
     Attributes:
         gravity: Gravity in the trunk's frame, m/s^2.
-        tool_rotation: The tool's orientation (3, 3).
-        swivel_axis: The tool's axis about which the hand swivels: 0, 1 or 2.
+        facing: A rotation (3, 3) whose z axis is the way in which the tool should point. The hand
+            swivels about that axis.
         placement: The setting that moves the patient, for messages.
         rests: The cushions under the arm.
         model: The robot.
-        posture: `layout.posture`, (n,).
+        offers_placement: Whether a refusal searches for a placement, which takes seconds.
+        reach: What the robot can follow here. `start_with_hand` sets it and the next two.
+        start: The robot at the path's first point.
+        path: The hand's path as last told or checked, (k, 3), m.
     """
 
     class Settings(ArmSetup.Settings):
@@ -45,19 +55,22 @@ class EndEffectorSetup(ArmSetup):
 
         misalignment: tuple[_Offset, _Offset] = (0.0, 0.0)
         """The patient from that place, along x and a right arm's y, m. Simulation only."""
-        posture: tuple[float, ...] = (0.0, 0.7, 0.0, 1.5, 0.0, 0.9, 0.0)
-        """Joint positions near which the robot's start pose is sought, rad."""
+        posture: tuple[float, ...] = _POSTURE
+        """Joint positions near which the robot's start pose is sought first, rad."""
+        tool_rotation: Point | Literal["free"] | None = None
+        """The tool's roll, pitch and yaw on the path, rad, or "free". Unset: it points at the
+        hand, and is free on a robot of under six joints."""
         cuff_stiffness: float = Field(default=3000.0, ge=500, le=20000)
         """Stiffness of the band that ties the palm to the tool, N/m. Assumed."""
         cuff_damping: float = Field(default=40.0, ge=0, le=200)
         """Its damping, N s/m. Assumed."""
 
     gravity: ClassVar[Point]
-    tool_rotation: Array
-    swivel_axis = 2
+    facing: ClassVar[Array]
     placement: ClassVar[str]
     margin = np.radians(8)  # a limp hand lies 5 degrees off its path
     rests: Sequence[Rest] = ()
+    offers_placement = True
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -66,7 +79,6 @@ class EndEffectorSetup(ArmSetup):
         limb = self._limb()
         self._sensors = (WRENCH, *limb.sensors)
         self.model = RobotModel(scenario.robot)
-        self.posture = per_joint(self.layout.posture, len(self.model.joints), "layout.posture")
         self.range = LimbRange.of(limb, scenario.safety.stretch)
         self.arm = self.place(limb)
 
@@ -78,16 +90,25 @@ class EndEffectorSetup(ArmSetup):
     def surroundings(self) -> tuple[tuple[Prop, ...], Array, Array]:
         """Return what is drawn around the arm, and a camera's place and focus, (3,) m."""
 
+    def usual_rotation(self, posture: Array) -> Array:
+        """Return the tool's rotation (3, 3) to try first from a posture (n,), if none is set."""
+        return self.facing
+
     def start_at(self, pose: Array) -> Task:
         """Put the tool at the palm."""
         return self.start_with_hand(self.arm.palm(pose), pose)
 
-    def start_with_hand(self, point: Array, pose: Array) -> Task:
-        """Put the tool at `point` (3,), with the arm in `pose` (5,)."""
+    def start_with_hand(self, point: Array, pose: Array, path: Array | None = None) -> Task:
+        """Put the tool at `point` (3,), with the arm in `pose` (5,), ready for a `path` (k, 3).
+
+        If the robot cannot get there, `check_hand` says why and offers a placement.
+        """
         model, scenario = self.model, self.scenario
-        start = model.solve(point, self.tool_rotation, self.posture)
-        if start is None:
-            raise self.refusal(point, "is out of the robot's reach", "the path")
+        self.reach = Reach(model, scenario.safety, self.zones, self.facing)
+        self.path = np.array([point] if path is None else path)
+        posture = self._posture()
+        usual = None if posture is None else self.usual_rotation(posture)
+        self.start = self.reach.start(self.path, posture, self._orientation(), usual)
         bones = Arm(scenario.patient.but(limb_mass_scale=1.0))
         floors = {rest.landmark: rest.height for rest in self.rests if rest.landmark == "elbow"}
         cuffs = (self._cuff(),)
@@ -95,11 +116,17 @@ class EndEffectorSetup(ArmSetup):
         self.task = Task(
             spec=model.spec(self._sensors),
             model=model,
-            start=start,
+            start=self.start.position,
+            holds_orientation=self.start.rotation is not None,
             limb_weight=self.arm.hand_load(),
             limb_range=self.range.by_name(),
         )
         return self.task
+
+    def check_start(self) -> None:
+        """Refuse a start that is out of reach, even if the exercise has checked no path."""
+        if not self.start.serves:
+            self.check_hand(self.path, self.limb.start[None], "the exercise")
 
     def check_poses(self, poses: Array, key: str) -> None:
         """Refuse poses whose palm the robot cannot follow."""
@@ -107,29 +134,36 @@ class EndEffectorSetup(ArmSetup):
 
     def check_hand(self, points: Array, poses: Array, key: str) -> None:
         """Refuse a path beyond the patient's range, or the robot's reach, strength or zones."""
-        task, safety = self.task, self.scenario.safety
         self.range.refuse_beyond(poses, key)
-        lower, upper = joint_range(task.spec, safety)
-        keep_out = KeepOut(task.model, self.zones)
-        position = task.start
-        for point in points:
-            solved = task.model.solve(point, self.tool_rotation, position)
-            if solved is None:
-                raise self.refusal(point, "is out of the robot's reach", key)
-            position = solved
-            tool = task.model.at(position)
-            load = _RESERVE * safety.max_force * np.linalg.norm(tool.jacobian[:3], axis=0)
-            if (np.abs(tool.gravity) + load > task.spec.max_torque).any():
-                raise self.refusal(point, "is too far out for the robot to bear the patient", key)
-            if ((position < lower) | (position > upper)).any():
-                raise self.refusal(point, "is outside safety.lower or safety.upper", key)
-            if keep_out.measure(position) < 0:
-                raise self.refusal(point, f"is too near the patient: {keep_out.nearest()}", key)
+        self.path = np.array(points)
+        try:
+            self.reach.follow(self.path, self.start)
+        except Unreachable as refusal:
+            where = ", ".join(f"{value:.3f}" for value in refusal.point)
+            offer = self._offer(key) if refusal.obstacle != Obstacle.SAFETY_LIMIT else ""
+            raise Misplaced(
+                f"path: the point [{where}] {refusal.problem}; change {key} or {self.placement}"
+                + offer
+            ) from None
 
-    def refusal(self, point: Array, problem: str, key: str) -> InputError:
-        """Return the error for a point (3,) of the path that the setting `key` gives."""
-        where = ", ".join(f"{value:.3f}" for value in point)
-        return InputError(f"path: the point [{where}] {problem}; change {key} or {self.placement}")
+    def placements(self, enough: float) -> list[dict[str, Any]]:
+        """Return settings, by dotted key, with which the robot can follow `path`; the best first.
+
+        They move the path with the patient. The search ends at a margin of `enough`, 0 to 1.
+        """
+        now = self._place()
+        tables = []
+        for found in find_placements(self.reach, self.path, self._orientation(), enough):
+            place = now + found.shift * [1, self.side, 1]
+            table = {
+                self.placement: _listed(place),
+                "layout.posture": _listed(found.start.position),
+            }
+            rotation = found.start.rotation
+            if rotation is not None:
+                table["layout.tool_rotation"] = _listed(pin.rpy.matrixToRpy(rotation), 6)
+            tables.append(table)
+        return tables
 
     def scene(self) -> Scene:
         """Return the patient with the hand on the tool."""
@@ -155,10 +189,42 @@ class EndEffectorSetup(ArmSetup):
         limb.wear(Goniometer(("elbow",)))
         return limb
 
+    def _place(self) -> Array:
+        """Return the value (3,) of the setting `placement`."""
+        return np.array(getattr(self.layout, self.placement.removeprefix("layout.")))
+
+    def _offer(self, key: str) -> str:
+        """Return a sentence with settings that work, for the path that the setting `key` gives."""
+        tables = self.placements(_OFFERED_MARGIN) if self.offers_placement else []
+        if not tables:
+            return ". No other place of the patient's was found to work"
+        options = " ".join(f"--set '{name}={value}'" for name, value in tables[0].items())
+        shift = (tables[0][self.placement] - self._place()) * [1, self.side, 1]
+        stays = key in ("path.points", "path.file") and shift.any()
+        return f". It works with {options}" + stays * f", and {key} moved by {_listed(shift)} m"
+
+    def _posture(self) -> Array | None:
+        """Return `layout.posture`, unless it is the default and that is for another robot."""
+        posture, count = self.layout.posture, len(self.model.joints)
+        if posture == _POSTURE and count != len(posture):
+            return None
+        return per_joint(posture, count, "layout.posture")
+
+    def _orientation(self) -> Orientation:
+        angles = self.layout.tool_rotation
+        return pin.rpy.rpyToMatrix(*angles) if isinstance(angles, tuple) else angles
+
     def _cuff(self) -> Cuff:
-        """Return the band, in which the hand swivels, and which gives sideways as a wrist does."""
+        """Return the band, in which the hand swivels, and which gives sideways as a wrist does.
+
+        On a tool that turns as the robot moves, or that stands askew, it is a ball joint.
+        """
+        alignment = np.zeros(3)
+        if self.start.rotation is not None:
+            swivel = np.abs(self.start.rotation.T @ self.facing[:, 2])
+            alignment[swivel > _ALIGNED] = _WRIST_STIFFNESS
+        x, y, z = alignment.tolist()
         layout = self.layout
-        x, y, z = (3.0 * (axis == self.swivel_axis) for axis in range(3))
         return Cuff(
             WRENCH.name,
             self.scenario.robot.tool,
@@ -168,3 +234,7 @@ class EndEffectorSetup(ArmSetup):
             alignment=(x, y, z),
             alignment_time=0.02,
         )
+
+
+def _listed(values: Array, digits: int = 4) -> list[float]:
+    return [round(float(value), digits) + 0.0 for value in values]

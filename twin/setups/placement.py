@@ -1,12 +1,13 @@
 """Searching for the patient's place before an end-effector robot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pinocchio as pin
 
 from robots.interface import Array
-from twin.safety.limits import joint_range
+from twin.safety.limits import Zone, joint_range
 from twin.setups.reach import Orientation, Reach, Start
 
 _SAMPLES = 3000  # poses of the robot, whose tool positions are the places to try
@@ -44,7 +45,7 @@ def find_placements(
     reach: Reach, points: Array, orientation: Orientation, enough: float
 ) -> list[Placement]:
     """Return placements for a path (k, 3), m, the best first, once a margin is `enough`."""
-    if _gap(reach, points, reach.model.guards[reach.model.description.tool]) < 0:
+    if _gap(reach.zones, points, reach.model.guards[reach.model.description.tool]) < 0:
         return []  # The path goes where the patient goes.
     postures = reach.guesses(_SAMPLES)
     centre = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
@@ -101,7 +102,8 @@ def margin_in_place(reach: Reach, points: Array, start: Start) -> float:
 
 
 def _stand_is_clear(reach: Reach, shift: Array) -> bool:
-    return _gap(reach, _STAND - shift, _STAND_RADIUS) > 0
+    zones = [zone for zone in reach.zones if zone.name != "table"]  # on which it may stand
+    return _gap(zones, _STAND - shift, _STAND_RADIUS) > 0
 
 
 def _centred(reach: Reach, position: Array) -> Array:
@@ -131,9 +133,9 @@ def _margin(reach: Reach, points: Array, placement: Placement, beat: float) -> f
         at_tool = np.linalg.norm(guards + placement.shift - tool.position, axis=1) < 1e-6
         speeds = np.linalg.svd(tool.jacobian[:3], compute_uv=False)
         shares = [
-            np.inf if _gap(reach, guards, radii) > 0 else 0.0,
-            _gap(reach, guards[~at_tool], radii[~at_tool]) / _AMPLE_GAP,
-            _gap(reach, links - placement.shift, _LINK_RADIUS) / _AMPLE_GAP,
+            np.inf if _gap(reach.zones, guards, radii) > 0 else 0.0,
+            _gap(reach.zones, guards[~at_tool], radii[~at_tool]) / _AMPLE_GAP,
+            _gap(reach.zones, links - placement.shift, _LINK_RADIUS) / _AMPLE_GAP,
             (np.minimum(position - lower, upper - position) / ample_room).min(),
             (1 - reach.load(position).max()) / _AMPLE_TORQUE,
             speeds[speeds > 1e-4 * speeds[0]][-1] / speeds[0] / _AMPLE_CONDITION,
@@ -146,10 +148,10 @@ def _margin(reach: Reach, points: Array, placement: Placement, beat: float) -> f
     return float(margin)
 
 
-def _gap(reach: Reach, centres: Array, radii: Array | float = 0.0) -> float:
+def _gap(zones: Sequence[Zone], centres: Array, radii: Array | float = 0.0) -> float:
     """Return the least distance of spheres (k, 3) from the zones, m."""
     gaps = [
         np.linalg.norm(centres - centres.clip(zone.low, zone.high), axis=1) - zone.radius - radii
-        for zone in reach.zones
+        for zone in zones
     ]
     return float(np.min(gaps, initial=np.inf))

@@ -86,13 +86,19 @@ class Reach:
         self.inner = command_range(self.spec, Safety())
         self._keep_out = KeepOut(model, zones)
 
-    def start(self, points: Array, posture: Array | None, orientation: Orientation) -> Start:
-        """Return the start for a path (k, 3), m: near `posture` (n,), or else any that serves.
+    def start(
+        self, points: Array, posture: Array | None, orientation: Orientation, usual: Array | None
+    ) -> Start:
+        """Return a start that serves, or else the one that comes furthest; `follow` says why.
 
-        If none serves, the one that comes furthest is returned, and `follow` says why.
+        Args:
+            points: The path, (k, 3), m.
+            posture: Joint positions (n,) near which the start is sought first.
+            orientation: What is demanded of the tool.
+            usual: If nothing is, the rotation (3, 3) that any robot tries first from `posture`.
         """
         tried: list[tuple[Obstacle, Start]] = []
-        for start in self._starts(points[0], posture, orientation):
+        for start in self._starts(points[0], posture, orientation, usual):
             try:
                 self.follow(points, start)
             except Unreachable as refusal:
@@ -181,12 +187,11 @@ class Reach:
         return (tool.rotation.T @ axis).round(6)
 
     def _starts(
-        self, point: Array, posture: Array | None, orientation: Orientation
+        self, point: Array, posture: Array | None, orientation: Orientation, usual: Array | None
     ) -> Iterator[Start]:
         rotations = self.rotations(orientation)
         if posture is not None:
-            # Any robot that can take `facing` itself from the posture does so.
-            for rotation in [self.facing, *rotations[:1]] if orientation is None else rotations:
+            for rotation in [usual, rotations[0]] if orientation is None else rotations:
                 position = self.solve(point, rotation, posture)
                 if position is not None and not self._at_limit(position):
                     yield Start(position, rotation)

@@ -36,17 +36,19 @@ class SeatedArm(EndEffectorSetup):
         """Width of the table, m."""
 
     gravity = (0.0, 0.0, -9.81)
+    facing = np.diag([-1.0, 1.0, -1.0])  # down the handle
     placement = "layout.hand"
     layout: Settings
 
+    def usual_rotation(self, posture: Array) -> Array:
+        """Take the tool's axis that is nearest upright in the posture for the handle."""
+        rotation = self.model.at(posture).rotation
+        handle = rotation[:, np.abs(rotation[2]).argmax()]
+        upright = pin.Quaternion.FromTwoVectors(handle, np.array([0, 0, np.sign(handle[2])]))
+        return upright.matrix() @ rotation
+
     def place(self, limb: Arm) -> ArmKinematics:
         """Seat the patient so that the hand rests at `layout.hand`."""
-        # The handle is the tool's axis that is nearest upright in the robot's usual posture.
-        rotation = self.model.at(self.posture).rotation
-        self.swivel_axis = int(np.abs(rotation[2]).argmax())
-        handle = rotation[:, self.swivel_axis]
-        upright = pin.Quaternion.FromTwoVectors(handle, np.array([0, 0, np.sign(handle[2])]))
-        self.tool_rotation = upright.matrix() @ rotation
         height = self.scenario.patient.height
         mirror = np.array([1, self.side, 1])
         hand = np.array(self.layout.hand) * mirror

@@ -39,7 +39,7 @@ class SupineArm(EndEffectorSetup):
 
     gravity = (-9.81, 0.0, 0.0)
     # The tool's z axis points across the bed, at the back of the hand.
-    tool_rotation = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
+    facing = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
     placement = "layout.elbow"
     layout: Settings
 

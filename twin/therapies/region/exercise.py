@@ -81,7 +81,7 @@ class RegionExercise(Exercise):
         self._poses[:, _PRONATION] = self._poses[:, _PRONATION].clip(low, high)
         patient = scenario.patient
         self.task = PathTask.extending(
-            setup.start_with_hand(path.points[0], self._poses[0]),
+            setup.start_with_hand(path.points[0], self._poses[0], self._checked_points(path)),
             path=path,
             radius=lambda time: RADII[patient.protocol_at(time)],
             stage=lambda time: STAGE_OF[patient.protocol_at(time)],
@@ -91,9 +91,7 @@ class RegionExercise(Exercise):
     def check(self) -> None:
         """Refuse a path that the robot or the patient cannot follow, or that is too fast."""
         task, safety, settings = self.task, self.scenario.safety, self.scenario.path
-        count = max(_CHECKED_POINTS, 4 * len(settings.points or ()))
-        points = task.path.positions(np.linspace(0, settings.move_time, count))
-        self.setup.check_hand(points, self._poses, self._key)
+        self.setup.check_hand(self._checked_points(task.path), self._poses, self._key)
         speed = np.linalg.norm(task.path.velocity(settings.move_time / 2))
         if speed > safety.max_tool_speed:
             raise InputError(
@@ -132,6 +130,11 @@ class RegionExercise(Exercise):
         torque = -(np.cross(tool - arm.elbow, force) + moment) @ arm.flexion_axis
         distance = np.linalg.norm(tool - target, axis=1)
         return [*target.T, distance, radius, torque, underway(self.task.path, clock)]
+
+    def _checked_points(self, path: Path) -> Array:
+        settings = self.scenario.path
+        count = max(_CHECKED_POINTS, 4 * len(settings.points or ()))
+        return path.positions(np.linspace(0, settings.move_time, count))
 
     def _path(self) -> Path:
         settings, arm = self.scenario.path, self.setup.arm
