@@ -69,7 +69,8 @@ class SupineArm(EndEffectorSetup):
             for x in (x0 + 0.03, x1 - 0.07)
             for y in (y0 + 0.1, y1 - 0.14)
         ]
-        stand = Prop(np.array([-0.12, -0.12, floor]), np.array([0.12, 0.12, 0.0]), 0.0, STEEL)
+        foot = np.array([-0.12, -0.12, min(floor, -0.05)])
+        stand = Prop(foot, np.array([0.12, 0.12, 0.0]), 0.0, STEEL)
         focus = self.arm.elbow * [0.8, 0, 1] + [0, -0.1 * self.side, 0.3]
         eye = focus + np.array([-1.55, -1.6 * self.side, 0.75])
         return (*body, mattress, *legs, stand), eye, focus

@@ -124,7 +124,7 @@ def _add_rods(root: Element, link: Element) -> None:
         if length > _ROD_RADIUS:
             turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), way).matrix()
             radius = min(_ROD_RADIUS, length / 4)
-            _add_shape(link, way / 2, turn, _LIGHT, "cylinder", radius=radius, length=length)
+            _add_shape(link, way / 2, turn, _LIGHT, "capsule", radius=radius, length=length)
 
 
 def _add_shape(
