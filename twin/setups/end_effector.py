@@ -10,7 +10,7 @@ from pydantic import Field
 
 from controllers import Task
 from human_models import Arm, Electrodes, Goniometer
-from robots import InputError
+from robots import InputError, urdf
 from robots.description import per_joint
 from robots.interface import WRENCH, Array
 from robots.model import RobotModel
@@ -78,7 +78,7 @@ class EndEffectorSetup(ArmSetup):
         self.side = 1.0 if scenario.patient.side == "right" else -1.0
         limb = self._limb()
         self._sensors = (WRENCH, *limb.sensors)
-        self.model = RobotModel(scenario.robot)
+        self.model = self._model()
         self.range = LimbRange.of(limb, scenario.safety.stretch)
         self.arm = self.place(limb)
 
@@ -188,6 +188,15 @@ class EndEffectorSetup(ArmSetup):
         limb.wear(Electrodes(("biceps", "triceps")))
         limb.wear(Goniometer(("elbow",)))
         return limb
+
+    def _model(self) -> RobotModel:
+        """Return the robot. Its side joints are driven if `layout.posture` counts them."""
+        robot, posture = self.scenario.robot, self.layout.posture
+        if robot.side_joints is None and posture != _POSTURE:
+            moving = urdf.moving(urdf.parse(robot.urdf_path).findall("joint"))
+            if len(moving) == len(posture):
+                robot = robot.model_copy(update={"side_joints": "driven"})
+        return RobotModel(robot)
 
     def _place(self) -> Array:
         """Return the value (3,) of the setting `placement`."""

@@ -24,7 +24,7 @@ from twin.scenario.load import load_scenario, parse_assignments
 SHELF = Path(pybullet_data.getDataPath())
 # It has no masses, efforts, speeds or shapes, and a continuous joint.
 BARE = """<robot name="bare" xmlns:xacro="http://www.ros.org/wiki/xacro">
-<xacro:arg name="forearm"/><xacro:include filename="$(find bare)/urdf/parts.xacro"/>
+<xacro:include filename="$(find bare)/urdf/parts.xacro"/>
 <link name="base"/>
 <xacro:part parent="base" name="turret" kind="continuous" at="0 0 0" axis="0 0 1"/>
 <xacro:part parent="turret" name="upper" kind="revolute" at="0.05 0 0" axis="0 1 0"/>
