@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +25,6 @@ from twin.scenario.write import toml_key, toml_value
 ROBOT = "robot.toml"
 SCENARIO = "scenario.toml"
 _URDF = Path("urdf", "robot.urdf")
-_TRIALS = 4  # scenarios that are simulated, at most
 
 
 @dataclass(frozen=True)
@@ -102,7 +100,7 @@ def _write_scenario(folder: Path, name: str, trial: float | None) -> str:
         "no place of the patient's was found in which the robot can bear and move the hand, clear "
         "of its limits and of the body. Check the tool, the efforts, and that z points up"
     )
-    for number, table in enumerate(islice(candidates(model, folder / ROBOT), _TRIALS)):
+    for number, table in enumerate(candidates(model, folder / ROBOT)):
         (folder / SCENARIO).write_text(_scenario_text(name, table), encoding="utf-8")
         scenario = load_scenario(folder / SCENARIO, {"duration": trial} if trial else None)
         summary = execute(scenario, folder.with_name(f"trial{number}")).summary

@@ -1,6 +1,7 @@
 """Choosing a setup and an exercise that a robot can do, and the patient's place for them."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ _ENOUGH = 0.7  # the margin at which the search for a placement ends
 _OWN_PATHS = 40  # that are tried, for a robot that can follow no built-in one
 _OWN_LENGTH = 0.12  # m
 _OWN_POINTS = 7
-_DAMPING = 10.0  # N m s/rad, the region controller's usual one
+_PLACES = 2  # that are offered for one exercise
 _STABLE_DAMPING = 1.8  # of the hold's damping, in the lightest joint
+_CORNER = 3.0  # 1/s: the stiffness that holds the tool's orientation, over that damping
 
 
 def candidates(model: RobotModel, robot: Path) -> Iterator[Table]:
@@ -31,18 +33,25 @@ def candidates(model: RobotModel, robot: Path) -> Iterator[Table]:
         model: The robot.
         robot: Its file.
     """
-    damping = round(min(_DAMPING, _STABLE_DAMPING * model.setting("hold_damping").min()), 2)
-    region: Table = {"extends": "arm-region"}
-    if damping < _DAMPING:
-        region["controller.kv0"] = damping
-        region["controller.orientation_stiffness"] = round(3 * damping, 1)
-    supine = region | {"notes": "Elbow flexion on a bed. The robot keeps the hand in a sphere."}
-    seated = region | {"layout.type": "seated_arm"}
-    seated["notes"] = "Out and back at a table. The robot keeps the hand in a moving sphere."
-    for table in (supine,):
+    supine = _scaled(model, "arm-region")
+    supine["notes"] = "Elbow flexion on a bed. The robot keeps the hand in a moving sphere."
+    for table in (supine, _scaled(model, "arm-reach")):
         if (setup := _laid_out(table, robot)) is not None:
-            yield from (table | placement for placement in setup.placements(_ENOUGH))
-    yield from _own_paths(model, seated, robot)
+            yield from (table | placement for placement in setup.placements(_ENOUGH)[:_PLACES])
+    seated = supine | {"layout.type": "seated_arm"}
+    seated["notes"] = "Out and back at a table. The robot keeps the hand in a moving sphere."
+    yield from islice(_own_paths(model, seated, robot), _PLACES)
+
+
+def _scaled(model: RobotModel, builtin: str) -> Table:
+    """Extend a built-in scenario, with no more gain than the robot's lightest joint bears."""
+    table: Table = {"extends": builtin}
+    usual = load_scenario(builtin).controller.model_dump()
+    damping = _STABLE_DAMPING * float(model.setting("hold_damping").min())
+    for key, most in (("kv0", damping), ("orientation_stiffness", _CORNER * damping)):
+        if most < usual[key]:
+            table[f"controller.{key}"] = float(f"{most:.2g}")
+    return table
 
 
 def _laid_out(table: Table, robot: Path) -> EndEffectorSetup | None:

@@ -15,6 +15,7 @@ _TRIES = 160  # pairs of a place and a posture
 _KEPT = 3  # of them
 _STEPS = 60  # by which each of those is improved
 _POINTS = 12  # of the path, that are followed before all are
+_FLAT = 0.01  # m, the least spread along an axis that counts as motion
 _LINK_RADIUS = 0.04  # m
 _STAND = np.outer(np.linspace(-0.6, 0, 7), [0, 0, 1])  # m, points of the stand below the base
 _STAND_RADIUS = 0.12  # m
@@ -50,8 +51,11 @@ def find_placements(
     postures = reach.guesses(_SAMPLES)
     centre = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
     shifts = np.array([reach.model.at(posture).position for posture in postures]) - centre
-    # Whole centimetres are easier to measure out, where the robot can move in that direction.
-    spread = (np.ptp(shifts, axis=0) > 0.01) & (len(reach.spec.joints) > 2)
+    spread = np.ptp(shifts, axis=0) > _FLAT
+    if (np.ptp(points, axis=0) > _FLAT)[~spread].any():
+        return []  # The path goes along an axis that the tool cannot.
+    # Whole centimetres are easier to measure out, where the robot can make up for them.
+    spread &= len(reach.spec.joints) >= spread.sum()
     clear = [index for index, shift in enumerate(shifts) if _stand_is_clear(reach, shift)]
     clear.sort(key=lambda index: float(np.linalg.norm(shifts[index])))
     # The nearest places are tried closely, and the rest more and more sparsely.

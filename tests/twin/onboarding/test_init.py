@@ -11,7 +11,7 @@ import pytest
 
 import twin
 from robots import InputError
-from robots.description import Description
+from robots.description import Description, builtin_robots
 from robots.model import RobotModel
 from twin.hardware.emulate import LockStep
 from twin.loop.runner import execute
@@ -166,3 +166,10 @@ def test_a_refusal_says_what_failed(bare, settings, cause):
     rig.setup.offers_placement = False
     with pytest.raises(InputError, match=cause):
         rig.check()
+
+
+def test_a_planar_robot_gets_reaching_at_a_table(tmp_path):
+    project = initialise(builtin_robots()["planar"] / "robot.urdf", tmp_path / "new", trial=1.0)
+    scenario = load_scenario(project.scenario)
+    assert (project.extends, scenario.robot.name) == ("arm-reach", "planar-own")
+    assert not build_rig(scenario).task.holds_orientation
