@@ -29,6 +29,7 @@ class ArmKinematics:
         span: The lowest and highest angles (2, 5) that `reach` may use, rad.
         ease: How readily `reach` moves each joint, (5,); 0 for never.
         elbow_height: The height at which a support keeps the elbow in `reach`, if one does.
+        elbow_stays: Whether the elbow lies on something, and is taken to stay at `elbow`.
     """
 
     def __init__(self, limb: Limb, shoulder: pin.SE3, home: Array) -> None:
@@ -37,14 +38,14 @@ class ArmKinematics:
         self.span = np.array([limb.lower, limb.upper])
         self.ease = _JOINT_EASE
         self.elbow_height: float | None = None
+        self.elbow_stays = False
         self._model = pin.buildModelFromXML(limb.urdf())
         joint, point = limb.landmarks["palm"]
         placement = pin.SE3(np.eye(3), np.array(point, dtype=float))
         self._palm = self._model.addFrame(pin.Frame("grip", joint + 1, placement, pin.OP_FRAME))
         self._data = self._model.createData()
         self.elbow = self.elbow_at(home)
-        hinge = pin.computeJointJacobian(self._model, self._data, home, ELBOW + 1)[3:, ELBOW]
-        self.flexion_axis = shoulder.rotation @ self._data.oMi[ELBOW + 1].rotation @ hinge
+        self.flexion_axis = self.flexion_axis_at(home)
 
     def palm(self, angles: Array) -> Array:
         """Return the palm's position (3,), for the limb's joint angles (5,)."""
@@ -55,6 +56,11 @@ class ArmKinematics:
         """Return the elbow's centre (3,), for the limb's joint angles (5,)."""
         pin.forwardKinematics(self._model, self._data, angles)
         return self.shoulder.act(self._data.oMi[ELBOW + 1].translation)
+
+    def flexion_axis_at(self, angles: Array) -> Array:
+        """Return the unit vector (3,) about which the elbow flexes, for joint angles (5,)."""
+        hinge = pin.computeJointJacobian(self._model, self._data, angles, ELBOW + 1)[3:, ELBOW]
+        return self.shoulder.rotation @ self._data.oMi[ELBOW + 1].rotation @ hinge
 
     def flexed(self, angle: float) -> Array:
         """Return the home pose (5,) with the elbow at `angle`, rad."""
@@ -98,6 +104,8 @@ class ArmKinematics:
 
     def hand_load(self) -> float:
         """Return the upward force at the palm that carries the level forearm, N."""
+        if self.elbow_height is not None:
+            return 0.0  # The support carries it.
         self._model.gravity.linear = np.array([-9.81, 0.0, 0.0])
         torque = pin.computeGeneralizedGravity(self._model, self._data, 0 * self.home)[ELBOW]
         return float(torque / np.linalg.norm(self._forearm()[0]))

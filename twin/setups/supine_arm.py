@@ -53,6 +53,7 @@ class SupineArm(EndEffectorSetup):
         self._shoulder = elbow - base_from_trunk @ upper_arm
         arm = ArmKinematics(limb, pin.SE3(base_from_trunk, self._shoulder), home)
         arm.elbow = elbow  # to the last digit
+        arm.elbow_stays = True
         arm.span[0, 0] = 0.0  # The bed stops the shoulder from extending.
         self.level = float(elbow[2] - _ARM_RADIUS)
         self.rests = (Rest("elbow", float(elbow[2])), Rest("wrist", self.level + 0.025))

@@ -19,6 +19,7 @@ from twin.sim.scene import Scene
 
 _PRONATION = ARM_ANGLES.index("pronation")
 _SPACING = 0.01  # m along the path, at which robot and limb are solved for
+_POSED_EVERY = 10  # cycles
 _STILL = 0.002  # m/s, below which the path rests
 _SHORTEST_REST = 0.3  # s
 
@@ -147,7 +148,13 @@ class PathExercise(Exercise):
             radius = np.array([self.task.radius(time) for time in clock])
         force, moment = (in_base_frame(block, k, tool_rotations) for k in ("force", "moment"))
         arm = self.setup.arm
-        torque = -(np.cross(tool - arm.elbow, force) + moment) @ arm.flexion_axis
+        if arm.elbow_stays:
+            torque = -(np.cross(tool - arm.elbow, force) + moment) @ arm.flexion_axis
+        else:  # Nothing measures where the elbow is, so the arm is taken to be posed as asked.
+            poses = [self.limb_pose(time) for time in np.nan_to_num(clock[::_POSED_EVERY])]
+            each = [(arm.palm(q) - arm.elbow_at(q), arm.flexion_axis_at(q)) for q in poses]
+            rows = np.repeat(np.reshape(each, (-1, 2, 3)), _POSED_EVERY, axis=0)[: len(clock)]
+            torque = -((np.cross(rows[:, 0], force) + moment) * rows[:, 1]).sum(axis=1)
         distance = np.linalg.norm(tool - target, axis=1)
         return [*target.T, distance, radius, torque, underway(self.task.path, clock)]
 
