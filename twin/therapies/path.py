@@ -72,7 +72,7 @@ class PathExercise(Exercise):
         self._poses[:, _PRONATION] = self._poses[:, _PRONATION].clip(low, high)
         patient = scenario.patient
         self.task = PathTask.extending(
-            setup.start_with_hand(path.points[0], self._poses[0]),
+            setup.start_with_hand(path.points[0], self._poses[0], path.points[_knots(path)]),
             path=path,
             radius=self.radius,
             stage=lambda time: STAGE_OF[patient.protocol_at(time)],
