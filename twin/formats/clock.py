@@ -104,7 +104,7 @@ def to_seconds(
             notes.append(
                 f"'{label}' has no unit and is read as {unit} since 1970; else pass --unit"
             )
-    if not unit:
+    if not unit and not options.seconds:
         steps = np.diff(stamps[:1000])
         if (steps > 0).any() and np.median(steps[steps > 0]) >= 0.5:
             raise InputError(

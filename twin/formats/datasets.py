@@ -151,12 +151,35 @@ def read_movement(path: str | Path, kinds: Sequence[str]) -> tuple[list[str], Ar
     raise InputError(f"{path} holds no angles; title its columns like 'angle.elbow [deg]'")
 
 
+def read_path(path: str | Path) -> tuple[Array, Array]:
+    """Read the columns `time`, `x`, `y` and `z`, in s and m unless they say; or a run's tool.
+
+    Returns:
+        Strictly increasing times in s from 0, (n,), and positions in m, (n, 3).
+    """
+    options = Options(unit=["m"], strict=False, seconds=True, data_set=DataSet())
+    channels = read_channels(path, options)
+    lengths = [name for name, channel in channels.items() if channel.unit == "m"]
+    columns = []
+    for axis in "xyz":
+        found = [name for name in lengths if name in (f"position.{axis}", f"tool.{axis}")]
+        found = found or [name for name in lengths if re.search(rf"[._]{axis}$", name)]
+        if len(found) != 1:
+            problem = f"several columns for {axis}" if found else f"no column {axis} with a length"
+            raise InputError(
+                f"{path} has {problem}; title its columns time, x, y and z, and give units such "
+                "as 'x [mm]' to all three or to none"
+            )
+        columns.append(channels[found[0]])
+    return _aligned(path, columns)
+
+
 def _aligned(path: str | Path, columns: Sequence[Channel]) -> tuple[Array, Array]:
     times = max((channel.times for channel in columns), key=len)
     for channel in columns:
         if not np.array_equal(channel.times, times):
             raise InputError(
-                f"{path}: {channel.name} lacks samples that other joints have; give every joint "
+                f"{path}: {channel.name} lacks samples that other columns have; give each "
                 "a value in every row"
             )
         if not np.isfinite(channel.values).all():

@@ -37,6 +37,7 @@ class Options:
         progress: Called with the share of a file that is read.
         data_set: The data set to which the files belong, if any.
         partial: Whether a file that is cut short is read as far as it goes.
+        seconds: Whether a time without a unit is known to be in seconds.
     """
 
     rate: float | None = None
@@ -51,6 +52,7 @@ class Options:
     progress: Callable[[float], None] | None = None
     data_set: DataSet | None = field(default=None, compare=False)
     partial: bool = False
+    seconds: bool = False
 
     def __post_init__(self) -> None:
         if self.rate is not None and not 0 < self.rate < math.inf:

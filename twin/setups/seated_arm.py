@@ -14,9 +14,13 @@ from twin.sim.scene import Prop, Rest
 
 # From the hand to the shoulder, as shares of the person's height: back, outward and up. Assumed.
 _TO_SHOULDER = np.array([0.215, 0.02, 0.115])
-_GUESS = np.radians([25.0, 35.0, 40.0, 85.0, 0.0])
+# Near these the arm is sought: with the elbow on the support, and with it hanging.
+_RAISED = np.radians([25.0, 35.0, 40.0, 85.0, 0.0])
+_HANGING = np.radians([15.0, 8.0, 10.0, 90.0, 0.0])
 _JOINT_EASE = np.array([1.0, 0.4, 0.7, 1.0, 0.001])
-_HANDLE = 0.08  # m from the palm down to the table
+_SKATE = 0.08  # m from the forearm's axis down to the table
+_BELOW_ELBOW = 0.215  # of the person's height, from the shoulder down to a table with no skate
+_BEYOND_HAND = 0.3  # m from the resting hand to the table's far edge
 _EDGE = 0.1  # of the person's height, from the shoulder to the table
 _SKATE_FRICTION = 0.01
 _WOOD = (0.8, 0.7, 0.55, 1.0)
@@ -61,18 +65,21 @@ class SeatedArm(EndEffectorSetup):
             arm.elbow_height = supported
             return arm
 
-        home = posed(_GUESS).reach(hand, _GUESS.copy())
+        guess = _HANGING if supported is None else _RAISED
+        home = posed(guess).reach(hand, guess)
         if home is None:
             raise InputError("the patient's arm does not reach the table; check patient.height")
+        top = shoulder.translation[2] - _BELOW_ELBOW * height
         if supported is not None:
+            top = supported - _SKATE
             self.rests = [
-                Rest(at, supported, friction=_SKATE_FRICTION) for at in ("elbow", "wrist")
+                Rest(at, supported, friction=_SKATE_FRICTION, skate=_SKATE)
+                for at in ("elbow", "wrist")
             ]
         self._body = seated_body(Figure(shoulder.translation, height, -self.side, -1.0), CLOTHES)
         near = shoulder.translation[0] - _EDGE * height
         half = self.layout.table_width / 2
-        top = hand[2] - _HANDLE
-        low = np.array([hand[0] - 0.3, hand[1] - half, top - 0.1])
+        low = np.array([hand[0] - _BEYOND_HAND, hand[1] - half, top - 0.1])
         self._table = Prop(low, np.array([near, hand[1] + half, top]), 0.0, _WOOD)
         head, _, trunk, *_ = self._body
         self.zones = [*body_zones(head, trunk, 0.05), surface_zone("table", self._table)]
@@ -84,6 +91,11 @@ class SeatedArm(EndEffectorSetup):
         floor = shoulder[2] - (SITTING + 0.27) * self.scenario.patient.height
         (x0, y0, _), (x1, y1, top) = self._table.low, self._table.high
         board = Prop(np.array([x0, y0, top - 0.03]), self._table.high, 0.0, _WOOD)
+        boards = [board]
+        if self.rests:  # The elbow's skate runs on a leaf beside the chair.
+            sides = (shoulder[1], y1) if self.side > 0 else (y0, shoulder[1])
+            corners = np.array([[x1, sides[0], top - 0.03], [shoulder[0] + 0.2, sides[1], top]])
+            boards.append(Prop(corners[0], corners[1], 0.0, _WOOD))
         legs = [
             Prop(np.array([x, y, floor]), np.array([x + 0.04, y + 0.04, top - 0.03]), 0.0, STEEL)
             for x in (x0 + 0.02, x1 - 0.06)
@@ -92,4 +104,4 @@ class SeatedArm(EndEffectorSetup):
         stand = Prop(np.array([-0.1, -0.1, min(floor, -0.05)]), np.array([0.1, 0.1, 0]), 0.0, STEEL)
         focus = shoulder * [0.55, 0.5, 1] - [0, 0, 0.1]
         eye = focus + np.array([-0.7, 2.1 * self.side, 1.1])
-        return (*self._body, board, *legs, stand), eye, focus
+        return (*self._body, *boards, *legs, stand), eye, focus

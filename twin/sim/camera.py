@@ -11,9 +11,10 @@ from robots.interface import Array
 from robots.model import RobotModel
 from twin.sim.assembly import Assembly
 from twin.sim.engine import Engine, pybullet, quaternion
-from twin.sim.scene import Prop, Scene
+from twin.sim.scene import Prop, Rest, Scene
 
 _FIELD_OF_VIEW = 32.0  # degrees, top to bottom
+_LIMB_RADIUS = 0.02  # m from a landmark down to the top of its skate
 _KINDS = {
     pybullet.GEOM_BOX: "box",
     pybullet.GEOM_SPHERE: "sphere",
@@ -58,6 +59,8 @@ class Camera:
             self._limbs.append((free, [engine.joints(free)[j] for j in scene.free.limb.joints]))
         for prop in scene.props:
             self._add(prop)
+        self._scene = scene
+        self._skates = [(rest, self._add(_skate(rest))) for rest in scene.rests if rest.skate]
         self._light = scene.eye - scene.focus + [0.0, 0.0, 3.0]
         self._view = pybullet.computeViewMatrix(scene.eye, scene.focus, [0, 0, 1])
         self._lens = pybullet.computeProjectionMatrixFOV(_FIELD_OF_VIEW, size[0] / size[1], 0.1, 20)
@@ -72,6 +75,12 @@ class Camera:
         self._robot.place(positions[0])
         for (limb, joints), position in zip(self._limbs, positions[1:], strict=False):
             self._engine.place(limb, joints, position)
+        for rest, body in self._skates:
+            x, y, _ = self._scene.limb_base.act(
+                self._scene.limb.locate(rest.landmark, positions[1])
+            )
+            place = [x, y, rest.height - (rest.skate + _LIMB_RADIUS) / 2]
+            pybullet.resetBasePositionAndOrientation(body, place, [0, 0, 0, 1], self._engine.id)
 
     def shoot(self, positions: Sequence[Array]) -> NDArray[np.uint8]:
         """Return an RGB picture (height, width, 3) of the robot and limbs at joint positions."""
@@ -122,7 +131,7 @@ class Camera:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _add(self, prop: Prop) -> None:
+    def _add(self, prop: Prop) -> int:
         span, rotation = prop.high - prop.low, np.eye(3)
         length = float(np.linalg.norm(span))
         shape: dict[str, object]
@@ -134,7 +143,7 @@ class Camera:
             shape = {"shapeType": pybullet.GEOM_CAPSULE, "radius": prop.radius, "length": length}
             rotation = pin.Quaternion.FromTwoVectors(np.array([0.0, 0, 1]), span).matrix()
         client = self._engine.id
-        pybullet.createMultiBody(
+        return pybullet.createMultiBody(
             baseVisualShapeIndex=pybullet.createVisualShape(
                 **shape, rgbaColor=prop.colour, physicsClientId=client
             ),
@@ -142,3 +151,8 @@ class Camera:
             baseOrientation=quaternion(rotation),
             physicsClientId=client,
         )
+
+
+def _skate(rest: Rest) -> Prop:
+    half = np.array([0.045, 0.045, (rest.skate - _LIMB_RADIUS) / 2])
+    return Prop(-half, half, 0.0, (0.2, 0.45, 0.4, 1.0))

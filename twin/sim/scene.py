@@ -49,6 +49,7 @@ class Rest:
         stiffness: N/m.
         damping: N s/m.
         friction: Coefficient of friction.
+        skate: The height of a skate that is drawn under the landmark, down from `height`, m.
     """
 
     landmark: str
@@ -56,6 +57,7 @@ class Rest:
     stiffness: float = 4000.0
     damping: float = 60.0
     friction: float = 0.5
+    skate: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,5 +46,5 @@ class ReachingDisplay(PathDisplay):
     def _words(self, moment: Moment) -> tuple[str, str, float]:
         instruction, hint, progress = super()._words(moment)
         active = STAGE_OF[self._patient.protocol_at(moment.cue)] == "active"
-        dwells = not any(s.begin <= moment.cue % self._task.path.period < s.end for s in self._strokes)
-        return "Stay in the ring" if active and dwells else instruction, hint, progress
+        stays = active and self._exercise.dwells(moment.cue)
+        return "Stay in the ring" if stays else instruction, hint, progress

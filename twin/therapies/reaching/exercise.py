@@ -80,6 +80,10 @@ class ReachingExercise(PathExercise):
         """Return the movement under way, or last made, at `clock` s; -1 before the first."""
         return (clock - self.cue(0)) // self.slot
 
+    def dwells(self, clock: float) -> bool:
+        """Return whether the hand is to stand still at `clock` s."""
+        return (clock - self.cue(0)) % self.slot >= self.settings.move_time
+
     def goal(self, movement: int) -> Array:
         """Return where a movement ends, (3,) m."""
         return self.centre if movement % 2 else self.targets[movement // 2 % len(self.targets)]
@@ -87,8 +91,7 @@ class ReachingExercise(PathExercise):
     def radius(self, clock: float) -> float:
         """Return the sphere's radius, m. In a dwell it closes, to bring a weak hand to its goal."""
         radius = self.settings.region_scale * super().radius(clock)
-        dwells = (clock - self.cue(0)) % self.slot >= self.settings.move_time
-        return min(radius, self.settings.target_radius / 2) if dwells else radius
+        return min(radius, self.settings.target_radius / 2) if self.dwells(clock) else radius
 
     def strokes(self) -> list[Stroke]:
         """Return the reaches and the returns."""

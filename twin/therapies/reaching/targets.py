@@ -59,12 +59,14 @@ def lay_out(setup: ArmSetup, directions: Array, distance: float) -> Star:
             f"room for reaches of {100 * _SHORTEST:g} cm at this table; change patient.range, "
             "safety.stretch, layout.forearm_support or exercise.directions"
         )
-    changes = [
-        f"the reach at {np.degrees(direction):.0f} deg is {100 * length:.0f} cm"
+    shortened = {
+        f"{100 * length:.0f} cm at {np.degrees(direction):.0f} deg": None
         for direction, length in zip(directions, lengths, strict=True)
         if length < distance
-    ]
-    notes = [f"{', '.join(dict.fromkeys(changes))} instead of {100 * distance:g} cm"] * bool(changes)
+    }
+    notes = []
+    if shortened:
+        notes.append(f"reaches of {', '.join(shortened)} instead of {100 * distance:g} cm")
     if centre is not rest:
         notes.append(f"the centre is moved by {100 * np.linalg.norm(centre - rest):.0f} cm")
     return Star(centre, centre + lengths[:, None] * ways, "; ".join(notes))

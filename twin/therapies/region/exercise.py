@@ -1,44 +1,22 @@
 """The hand travels in a sphere along a path: by default elbow flexion (Li et al. 2023)."""
 
-from itertools import pairwise
-from math import dist
+import logging
 
 import numpy as np
-from pydantic import Field, field_validator
 
 from controllers import Path
-from controllers.trajectories import cruise_time, spline, there_and_back
-from robots import InputError, Settings
+from controllers.trajectories import cruise_time, laps, spline, there_and_back, timed
+from robots import InputError
 from robots.interface import Array
 from twin.scenario.schema import Scenario
 from twin.setups.arm import ELBOW, ArmSetup
-from twin.setups.end_effector import Point
 from twin.therapies.path import PathExercise, Stroke
+from twin.therapies.region.settings import PathSettings
+
+_log = logging.getLogger(__name__)
 
 _MAX_FLEXION = 2.5  # rad
 _POSES = 200  # of the limb on the way out
-
-
-class PathSettings(Settings):
-    """The hand's path: out, rest, back, rest, over and over. By default an arc about the elbow."""
-
-    move_time: float = Field(default=20.0, ge=0.5, le=600)
-    """Time for one way, s."""
-    rest_time: float = Field(default=10.0, ge=0, le=600)
-    """Rest at each end, s."""
-    start_angle: float = Field(default=0.2, ge=0, le=2.5)
-    """Elbow flexion at which the arc starts, rad."""
-    speed: float = Field(default=0.1, ge=0, le=2)
-    """Speed along the arc, rad/s."""
-    points: tuple[Point, ...] | None = Field(default=None, min_length=2, max_length=1000)
-    """Instead of the arc, a smooth curve through these points [x, y, z], m."""
-
-    @field_validator("points")
-    @classmethod
-    def _distinct(cls, points: tuple[Point, ...] | None) -> tuple[Point, ...] | None:
-        if points and any(dist(a, b) < 1e-6 for a, b in pairwise(points)):
-            raise ValueError("a point repeats the one before it; remove it")
-        return points
 
 
 class RegionScenario(Scenario):
@@ -48,21 +26,28 @@ class RegionScenario(Scenario):
 
 
 class RegionExercise(PathExercise):
-    """Out along the path and back, in a sphere whose radius the protocol prescribes."""
+    """Out and back along `[path]`, or round it, in a sphere whose radius the protocol sets."""
 
     Tables = RegionScenario
     scenario: RegionScenario
 
     def __init__(self, scenario: RegionScenario, setup: ArmSetup) -> None:
-        self.key = "path.points" if scenario.path.points else "path.start_angle, path.speed"
+        self.key = scenario.path.origin
+        # Whether the way back mirrors a way out that takes `move_time`.
+        self._shuttles = not (scenario.path.times or scenario.path.loops)
         super().__init__(scenario, setup)
 
     def path(self) -> Path:
-        """Return the arc about the elbow, or the curve through `path.points`."""
-        settings, arm = self.scenario.path, self.setup.arm
+        """Return the arc about the elbow, the curve through `path.points`, or the timed path."""
+        settings = self.scenario.path
+        arm = self.setup.arm
+        if settings.times:
+            rest_time = None if settings.loops else settings.rest_time
+            return timed(np.array(settings.times), np.array(settings.positions), rest_time)
         if settings.points:
-            curve = spline(np.array(settings.points))
-            return there_and_back(curve, settings.move_time, settings.rest_time)
+            curve = spline(np.array(settings.points), closed=settings.loops)
+            travel = laps if settings.loops else there_and_back
+            return travel(curve, settings.move_time, settings.rest_time)
         span = settings.speed * cruise_time(settings.move_time)
         if settings.start_angle + span > _MAX_FLEXION:
             raise InputError(
@@ -82,8 +67,20 @@ class RegionExercise(PathExercise):
 
         return there_and_back(arc, settings.move_time, settings.rest_time)
 
+    def check(self) -> None:
+        """Also warn of points that look like a loop, and are not gone round."""
+        super().check()
+        points = self.scenario.path.points or ()
+        if len(points) > 3 and points[0] == points[-1] and self.scenario.path.closed is None:
+            _log.warning(
+                "path.points ends where it began, and is travelled out and back; to go round and "
+                "round, set path.closed = true"
+            )
+
     def strokes(self) -> list[Stroke]:
         """Return the way out and the way back."""
+        if not self._shuttles:
+            return super().strokes()
         settings = self.scenario.path
         if not np.ptp(self.task.path.points, axis=0).any():
             return []
@@ -95,13 +92,19 @@ class RegionExercise(PathExercise):
 
     def trace(self) -> Array:
         """Return the way out along the path, (k, 3), m."""
+        if not self._shuttles:
+            return super().trace()
         return self.task.path.positions(np.linspace(0, self.scenario.path.move_time, 100))
 
     def _slower(self) -> str:
+        if self.scenario.path.times:
+            return f"stretch the times of {self.key}, or mend a jump in it"
         return "raise path.move_time or lower path.speed"
 
     def _limb_poses(self, path: Path) -> tuple[Array, Array]:
         """Return the poses of the way out, and the same for the way back."""
+        if not self._shuttles:
+            return super()._limb_poses(path)
         arm = self.setup.arm
         settings = self.scenario.path
         out = np.linspace(0, settings.move_time, _POSES)
