@@ -19,8 +19,11 @@ _FLAT = 0.01  # m, the least spread along an axis that counts as motion
 _LINK_RADIUS = 0.04  # m
 _STAND = np.outer(np.linspace(-0.6, 0, 7), [0, 0, 1])  # m, points of the stand below the base
 _STAND_RADIUS = 0.12  # m
+_SURFACES = ("bed", "table")
+_BEHIND = 0.1  # the best margin of a robot that stands beside or behind the patient
 # With this much to spare in each, a placement is as good as any.
-_AMPLE_GAP = 0.08  # m between the robot and a zone
+_AMPLE_GAP = 0.08  # m between the robot and the body
+_AMPLE_HEIGHT = 0.045  # m between the robot and one of `_SURFACES`
 _AMPLE_ROOM = 0.15  # of a joint's range (of one turn at most), to its limit
 _AMPLE_TORQUE = 0.25  # of a joint's
 _AMPLE_CONDITION = 0.25  # the tool's least speed over its greatest, for one speed of the joints
@@ -123,23 +126,31 @@ def _margin(reach: Reach, points: Array, placement: Placement, beat: float) -> f
     lower, upper = joint_range(reach.spec, reach.safety)
     ample_room = _AMPLE_ROOM * np.minimum(upper - lower, 2 * np.pi)
     radii = np.array(list(reach.model.guards.values()))
-    position, margin = start.position, 1.0
+    # No placement changes the tool's own gap, so that need only be there.
+    others = np.array([link != reach.model.description.tool for link in reach.model.guards])
+    surfaces = [zone for zone in reach.zones if zone.name in _SURFACES]
+    body = [zone for zone in reach.zones if zone.name not in _SURFACES]
+    # Every setup has the robot towards -x. From elsewhere its links would cross the treated arm.
+    x, y, _ = points.mean(axis=0) + placement.shift
+    margin = max(_BEHIND, float(np.cos(np.arctan2(y, x))))
+    position = start.position
     for point in points + placement.shift:
         solved = reach.solve(point, start.rotation, position, reach.inner)
         if solved is None:
             return 0.0
-        position, tool = solved, reach.model.at(solved)
+        position = solved
+        tool = reach.model.at(position)
         pin.forwardKinematics(model, data, position)
         origins = np.array([joint.translation for joint in data.oMi])
-        links = np.linspace(origins[:-1], origins[1:], 5).reshape(-1, 3)
-        # No placement changes the tool's own gap, so that need only be there.
+        links = np.linspace(origins[:-1], origins[1:], 5).reshape(-1, 3) - placement.shift
         guards = reach.model.guard_points(position) - placement.shift
-        at_tool = np.linalg.norm(guards + placement.shift - tool.position, axis=1) < 1e-6
+        centres = np.vstack([guards[others], links])
+        sizes = np.append(radii[others], np.full(len(links), _LINK_RADIUS))
         speeds = np.linalg.svd(tool.jacobian[:3], compute_uv=False)
         shares = [
             np.inf if _gap(reach.zones, guards, radii) > 0 else 0.0,
-            _gap(reach.zones, guards[~at_tool], radii[~at_tool]) / _AMPLE_GAP,
-            _gap(reach.zones, links - placement.shift, _LINK_RADIUS) / _AMPLE_GAP,
+            _gap(body, centres, sizes) / _AMPLE_GAP,
+            _gap(surfaces, centres, sizes) / _AMPLE_HEIGHT,
             (np.minimum(position - lower, upper - position) / ample_room).min(),
             (1 - reach.load(position).max()) / _AMPLE_TORQUE,
             speeds[speeds > 1e-4 * speeds[0]][-1] / speeds[0] / _AMPLE_CONDITION,
