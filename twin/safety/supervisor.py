@@ -232,7 +232,7 @@ class Supervisor:
         if self._yield.raises_load(seen):
             # From here on the motors' torque steers it, which takes it back.
             self.monitor.wrenches.reject()
-            detail = "giving way raised the force; check how the force sensors are mounted"
+            detail = "giving way raised the force; check the force sensors' zero and mounting"
             self._stop(Fault(Cause.SENSOR_FAULT, detail), State.YIELD)
         return self._yield.by_admittance(self._mode, seen)
 

@@ -108,6 +108,10 @@ class CuffWrenches:
         motor = (seen.torque + before.torque) / 2
         return np.nan_to_num(frames[0].gravity + friction + inertial - motor) * self._reporting
 
+    def in_torque_errors(self, torque: Array) -> Array:
+        """Restate joint torques (n,) in multiples of the error that `motor_estimate` may have."""
+        return torque * self._reporting / self._torque_sd
+
     def _read(self, i: int, seen: Observation) -> int:
         """Store a sensor's reading if it can be believed, and return how many axes that gave."""
         reading = seen.sensors[self._sensors[i]]

@@ -23,6 +23,9 @@ _FLOOR_SUPPORT = 2.0  # times the limb's weight at the tool
 _RETURN_SPEED = 0.5  # of a slide's top speed
 _STILL = 0.002  # m/s
 _CONTRADICTION_TIME = 0.06  # s for which a yield may push against the limb
+_VISIBLE = 3.0  # times the error of the motors' estimate, from which they must feel a load
+_CONFIRMED = 0.4  # of the sensed load, which the motors must feel at least
+_PHANTOM_TIME = 0.035  # s for which a yield may follow a load that they do not feel
 
 
 class Yield:
@@ -55,6 +58,7 @@ class Yield:
         self._floor = -math.inf
         self._least_load = math.inf
         self._pushing_for = 0.0
+        self._phantom_for = 0.0
 
     def begin(self, seen: Observation) -> None:
         """Start from rest where the robot is."""
@@ -63,6 +67,7 @@ class Yield:
         self._floor = -math.inf
         self._least_load = math.inf
         self._pushing_for = 0.0
+        self._phantom_for = 0.0
 
     def pull(self, seen: Observation) -> float:
         """Return how hard the limb pulls the robot along: 0 not at all, 1 as a loaded limb does."""
@@ -101,15 +106,25 @@ class Yield:
         return command
 
     def raises_load(self, seen: Observation) -> bool:
-        """Tell whether the motors work against a rising load that the sensors say they follow.
+        """Tell whether the yield follows a load that the motors do not bear out.
 
-        A sensor that is mounted backwards does this.
+        A sensor that is mounted backwards, or has lost its zero, shows such a load. Following it
+        would drag the limb, or load it until the reading is cancelled.
         """
         monitor = self._monitor
+        wrenches = monitor.wrenches
+        sensed = wrenches.values.ravel() @ wrench_map(monitor.frames)
+        felt = wrenches.motor_estimate(monitor.frames)
         self._least_load = min(self._least_load, monitor.load.share)
-        sensed = monitor.wrenches.values.ravel() @ wrench_map(monitor.frames) @ seen.velocity
-        felt = monitor.wrenches.motor_estimate(monitor.frames) @ seen.velocity
         rising = monitor.load.loaded and monitor.load.share > self._least_load
-        pushing = rising and sensed > 0 and felt < -sensed / 2
+        power = sensed @ seen.velocity
+        pushing = rising and power > 0 and felt @ seen.velocity < -power / 2
         self._pushing_for = self._pushing_for + 1 / self._rate if pushing else 0.0
-        return self._pushing_for > _CONTRADICTION_TIME
+
+        sensed = wrenches.in_torque_errors(sensed)
+        size = math.hypot(*sensed)
+        visible = monitor.load.loaded and size > _VISIBLE
+        phantom = visible and wrenches.in_torque_errors(felt) @ (sensed / size) < _CONFIRMED * size
+        # Counted down, not reset: the motors' estimate is noisy while the robot speeds up.
+        self._phantom_for = max(0.0, self._phantom_for + (1 if phantom else -1) / self._rate)
+        return self._pushing_for > _CONTRADICTION_TIME or self._phantom_for > _PHANTOM_TIME

@@ -1,5 +1,7 @@
 """Stops that unload the limb, judged by the plant's true force."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 
@@ -107,6 +109,29 @@ def test_a_yield_that_raises_the_force_is_reversed(run, law, monkeypatch):
     assert any("giving way raised the force" in event["detail"] for event in result.events)
     assert result.truth["force"].max() < 1.1 * 80
     assert result.truth["force"][-1] < 40
+
+
+@pytest.mark.parametrize(
+    ("name", "axis"), [("arm-region", 1), ("exo-bilateral", 1), ("ankle-triggered", 0)]
+)
+def test_a_yield_does_not_follow_a_sensor_that_lost_its_zero(name, axis, run, law, monkeypatch):
+    sense = SimPlant.sense
+    cycles = count()
+    offset = -1.2 * LIMITS[name] * np.eye(6)[axis]
+
+    def shifted(plant):
+        state = sense(plant)
+        state.sensors["wrench"] = state.sensors["wrench"] + offset * (next(cycles) > 80)
+        return state
+
+    monkeypatch.setattr(SimPlant, "sense", shifted)
+    controller = law(Mode.POSITION, drifting(Mode.POSITION, 0, 0))
+    result = run(name, {"patient": "flaccid", "duration": 1, "controller.type": controller})
+    assert any("sensors' zero" in event["detail"] for event in result.events)
+    assert result.truth["force"].max() < 0.5 * LIMITS[name]
+    assert result.summary["metrics"]["limb_drop_mm"] < 30
+    assert result.summary["metrics"]["stopping_distance_mm"] < 50
+    assert result.summary["duration_s"] < 3
 
 
 @pytest.mark.parametrize("axes", [6, 3])
