@@ -8,6 +8,7 @@ import sys
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -36,6 +37,10 @@ def _from_degrees(value: Any) -> Any:
             return math.radians(float(found[1].replace("\u2212", "-")))
         except ValueError:
             raise ValueError('should be a number of degrees, such as "-12.5 deg"') from None
+    if isinstance(value, str):
+        # A quoted number would be taken for radians too.
+        with suppress(ValueError):
+            value = float(value)
     if isinstance(value, int | float) and abs(value) > math.pi + 0.01:
         raise ValueError(f'is too large for radians; for degrees write "{value:g} deg"')
     return value

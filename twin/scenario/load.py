@@ -178,7 +178,14 @@ def _with_patient(
         person = load_patient(folder / person if is_file else person)
         _compare_sessions(person, str(base), before, own, in_file=in_file)
     kept = {k: before[k] for k in _SESSION_KEYS if k in before and k not in person.model_fields_set}
-    stated = person.model_dump(mode="json", exclude_none=True)
+    if before.get("range") and person.range is None:
+        # It is a limit, which the default of a healthy range must not lift.
+        kept["range"] = before["range"]
+        if not isinstance(base, Patient) and base not in PATIENTS:
+            _log.warning("%s states no range; the scenario's patient.range is used", base)
+    # Left out, so that a later patient file is not said to contradict a mere default.
+    unset = {"side", "protocol"} - person.model_fields_set
+    stated = person.model_dump(mode="json", exclude_none=True, exclude=unset)
     return layer | {"patient": merge(stated | kept, own)}
 
 

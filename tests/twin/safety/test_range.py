@@ -37,6 +37,7 @@ def test_the_allowed_range_is_the_persons_own_with_the_stretch(settings, degrees
     ("settings", "message"),
     [
         ({"patient.range.elbow": [30, 120]}, 'for degrees write "30 deg"'),
+        ({"patient.range.elbow": ["0", "120"]}, 'for degrees write "120 deg"'),
         ({"patient.range.elbow": [2, 1]}, "lowest angle first"),
         ({"patient.range.elbow": ["x deg", 1]}, "number of degrees"),
         ({"patient.range.elbow": [-2, -1]}, "check its signs"),
@@ -172,3 +173,15 @@ def test_the_metrics_give_the_true_excess_and_tissue_torque(run):
     result = run("arm-region", spasm | {"patient.range.elbow": ["0 deg", "60 deg"]})
     most = np.degrees(result["true_angle.elbow"].max())
     assert result.summary["metrics"]["max_range_excess_deg"] == pytest.approx(most - 70)
+
+
+def test_a_scenarios_range_outlasts_a_patient_who_states_none(tmp_path, caplog):
+    scenario = tmp_path / "s.toml"
+    scenario.write_text('extends = "arm-region"\n[patient.range]\nelbow = [0.5, 2]')
+    person = tmp_path / "p.toml"
+    person.write_text('side = "left"\nprotocol = "AT"')
+    assert load_scenario(scenario, {"patient": person}).patient.range.elbow == (0.5, 2)
+    # Nothing is said of the side and the protocol, which the scenario left to their defaults.
+    assert caplog.messages == [f"{person} states no range; the scenario's patient.range is used"]
+    person.write_text("range.elbow = [1, 2]")
+    assert load_scenario(scenario, {"patient": person}).patient.range.elbow == (1, 2)
