@@ -82,10 +82,12 @@ class Job:
 
 @contextlib.contextmanager
 def without_warnings() -> Iterator[None]:
-    """Keep each of many runs from saying that its exercise was narrowed."""
-    log = logging.getLogger("twin.rigs.rig")
-    log.disabled = True
+    """Keep each of many runs from saying that its exercise was narrowed, or its files differ."""
+    logs = [logging.getLogger(name) for name in ("twin.rigs.rig", "twin.scenario.load")]
+    for log in logs:
+        log.disabled = True
     try:
         yield
     finally:
-        log.disabled = False
+        for log in logs:
+            log.disabled = False

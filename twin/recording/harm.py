@@ -61,14 +61,15 @@ def _stop_metrics(run: Run, landmark: str) -> dict[str, float]:
     }
 
 
-def bounds(scenario: "Scenario", stopped: bool) -> dict[str, float]:
-    """Return the highest value of each metric that is safe for the patient.
+def bounds(scenario: "Scenario", stopped: bool, duration: float = math.inf) -> dict[str, float]:
+    """Return the highest value of each metric that is safe in a run that lasted `duration` s.
 
     A spasm takes the joints to their ends by itself, so only the force is judged in one.
     """
     safety = scenario.safety
-    kinds = [event.kind for event in scenario.patient.events] + [f.kind for f in scenario.faults]
-    if "spasm" in kinds:
+    spasms = [event.time for event in scenario.patient.events if event.kind == "spasm"]
+    spasms += [fault.at for fault in scenario.faults if fault.kind == "spasm"]
+    if any(time < duration for time in spasms):
         return {"true_peak_force_n": 1.5 * safety.max_force, "time_over_force_limit_s": 0.5}
     return {
         "true_peak_force_n": (1.1 if stopped else 1.0) * safety.max_force,
@@ -82,8 +83,9 @@ def bounds(scenario: "Scenario", stopped: bool) -> dict[str, float]:
 def breaches(summary: Mapping[str, Any], scenario: "Scenario") -> list[str]:
     """Describe each metric of a run's summary that is above its bound."""
     metrics = summary["metrics"]
+    highest = bounds(scenario, summary["status"] == "stopped", summary["duration_s"])
     return [
         f"{name} = {metrics[name]:.4g} is above {most:g}"
-        for name, most in bounds(scenario, summary["status"] == "stopped").items()
+        for name, most in highest.items()
         if (metrics.get(name) or 0.0) > most
     ]

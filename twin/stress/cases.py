@@ -1,20 +1,24 @@
 """The cases: who is in the robot, what goes wrong, and when."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from controllers.protocols import STAGE_OF
 from human_models import PATIENTS
+from human_models.anatomy.ranges import passive_range
+from robots import Settings
 from robots.injection import KINDS
 from twin.rigs.rig import Rig
+from twin.scenario.schema import Scenario
 
 _SMALL = {"patient.sex": "female", "patient.height": 1.5, "patient.mass": 45.0}
 _LARGE = {"patient.sex": "male", "patient.height": 1.95, "patient.mass": 120.0}
 _AFTER = 4.0  # s of exercise after a disturbance
 _IN_STOP = 0.6  # s from a stop's cause to a spasm; the slowest is noticed after 0.5 s
+_STOP_TIME = 2.0  # s; a shorter stop could end the run before its spasm
 
 NOT_SIMULATED = tuple(name for name, kind in KINDS.items() if not kind.simulated or kind.on_host)
 """The faults that need wires or that end the recording. `twin emulate` shows the first kind."""
@@ -40,14 +44,36 @@ class Case:
 
 def stress_cases(rig: Rig, moment: float, spasm: float) -> list[Case]:
     """Return all cases. Disturbances come at `moment` s, and spasms have the level `spasm`."""
-    return [*_people(rig), *_disturbances(rig, moment, spasm)]
+    given = rig.scenario
+    # Only force is judged in a run with a spasm, so the scenario's own stay in one case.
+    faults = tuple(fault for fault in given.faults if fault.kind != "spasm")
+    events = tuple(event for event in given.patient.events if event.kind != "spasm")
+    without: dict[str, Any] = {}
+    if faults != tuple(given.faults):
+        without["faults"] = _tables(faults)
+    if events != given.patient.events:
+        without["patient.events"] = _tables(events)
+    patient = given.patient.model_copy(update={"events": events})
+    calm = given.model_copy(update={"faults": faults, "patient": patient})
+    others = [*_people(rig, calm), *_disturbances(rig, calm, moment, spasm)]
+    return [
+        Case("patient", "as given", {}, _expects(given)),
+        *(replace(case, changes=without | case.changes) for case in others),
+    ]
 
 
-def _people(rig: Rig) -> Iterator[Case]:
-    patient = rig.scenario.patient
-    disturbed = rig.scenario.faults or any(e.kind != "protocol" for e in patient.events)
-    expects: Any = "safety" if disturbed else "completion"
-    yield Case("patient", "as given", {}, expects)
+def _tables(settings: Iterable[Settings]) -> list[dict[str, Any]]:
+    return [each.model_dump(exclude_none=True) for each in settings]
+
+
+def _expects(scenario: Scenario) -> Literal["completion", "safety"]:
+    disturbed = scenario.faults or any(e.kind != "protocol" for e in scenario.patient.events)
+    return "safety" if disturbed else "completion"
+
+
+def _people(rig: Rig, scenario: Scenario) -> Iterator[Case]:
+    patient = scenario.patient
+    expects = _expects(scenario)
     for name in PATIENTS:
         yield Case("patient", name, {"patient": name}, expects)
     # The limits were set for the scenario's patient, so another body may well reach them.
@@ -55,18 +81,25 @@ def _people(rig: Rig) -> Iterator[Case]:
     yield Case("body", "large body", _LARGE)
     other = "left" if patient.side == "right" else "right"
     for level, side in ((0.4, other), (0.8, patient.side)):
-        changes = {"patient.contracture": level, "patient.side": side}
+        changes: dict[str, Any] = {"patient.contracture": level, "patient.side": side}
+        # A measured range overrules the contracture, so it is measured anew for this one.
+        shortened = patient.model_copy(update={"contracture": level, "range": None})
+        ends = passive_range(rig.limb.bones.anatomy, shortened).T.round(3).tolist()
+        for joint, span in zip(rig.limb.range.joints, ends, strict=True):
+            if getattr(patient.range, joint, None):
+                changes[f"patient.range.{joint}"] = span
         yield Case("contracture", f"contracture {level}, {side}", changes, expects)
     for name, changes in rig.misalignments().items():
         yield Case("misalignment", name, changes)
 
 
-def _disturbances(rig: Rig, moment: float, level: float) -> Iterator[Case]:
-    scenario = rig.scenario
+def _disturbances(rig: Rig, scenario: Scenario, moment: float, level: float) -> Iterator[Case]:
     brief = {"duration": round(moment + _AFTER, 2)}
+    if scenario.safety.stop_time < _STOP_TIME:
+        brief["safety.stop_time"] = _STOP_TIME
 
     def inject(*faults: dict[str, Any]) -> dict[str, Any]:
-        given = [fault.model_dump(exclude_none=True) for fault in scenario.faults]
+        given = _tables(scenario.faults)
         return brief | {"faults": [*given, *({"at": moment} | fault for fault in faults)]}
 
     spasm = {"kind": "spasm", "size": level}
@@ -76,7 +109,7 @@ def _disturbances(rig: Rig, moment: float, level: float) -> Iterator[Case]:
     yield Case("spasm", "spasm, spastic", {"patient": "spastic"} | inject(spasm))
     yield Case("spasm", "spasm, large body", _LARGE | inject(spasm))
 
-    events = [event.model_dump(exclude_none=True) for event in scenario.patient.events]
+    events = _tables(scenario.patient.events)
     loss = {"patient.events": [*events, {"time": moment, "kind": "strength_loss"}]}
     # A passive limb has no strength to lose.
     own = scenario.patient.protocol

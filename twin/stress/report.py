@@ -34,11 +34,13 @@ def report_stress(study: Study) -> Path:
     """Write `report.html` and the table of cases in the study's folder, and return the first."""
     results, safety = study.results, study.scenario.safety
     page = Page(f"Stress test of {study.scenario.name}")
+    refused = [r for r in results if r.verdict == "not run"]
+    judged = [r for r in results if r.verdict != "not run" and r.case.expects != "nothing"]
     if study.failed:
         page.text(f"A limit was broken in {len(study.failed)} of {len(results)} cases.", "bad")
-    else:
-        page.text(f"No limit was broken in the {len(results)} cases.", "good")
-    if refused := [r for r in results if r.verdict == "not run"]:
+    elif judged:
+        page.text(f"No limit was broken in the {len(judged)} cases that were judged.", "good")
+    if refused:
         page.text(f"{len(refused)} cases were refused before they started.", "warning")
     page.text(
         "These are synthetic patients. The result shows how the software behaves, and claims no "
@@ -48,6 +50,7 @@ def report_stress(study: Study) -> Path:
     page.heading("The worst cases")
     header = ["quantity", "worst", "case", "command that repeats it"]
     page.table(header, worst_rows(study))
+    page.text("In a case with a spasm, only the force and the time over its limit are judged.")
     if study.failed:
         page.heading("Broken limits")
         rows = [[r.case.name, "; ".join(r.problems), r.command] for r in study.failed]

@@ -137,8 +137,10 @@ def run_stress(
     plan = {"scenario": fingerprint(scenario), "spasm": spasm, "only": only}
     folder = open_folder(out, "stress", scenario.name, plan, resume)
     batch.resume_from(folder)
-    settings = [_laid_over(overrides, case.changes) for case in cases]
-    outcomes = batch.run([load_scenario(source, own) for own in settings], progress)
+    settings = [_laid_over(overrides, case.changes, scenario) for case in cases]
+    with without_warnings():
+        scenarios = [load_scenario(source, own) for own in settings]
+    outcomes = batch.run(scenarios, progress)
     commands = [_command(source, own) for own in settings]
     return Study(scenario, folder, moment, list(map(Result, cases, outcomes, commands)))
 
@@ -179,8 +181,15 @@ def _fastest_moment(scenario: Scenario) -> float:
     return round(float(rows[np.argmax(steps >= 0.9 * steps.max()), 0]), 2)
 
 
-def _laid_over(overrides: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _laid_over(
+    overrides: Mapping[str, Any], changes: Mapping[str, Any], scenario: Scenario
+) -> dict[str, Any]:
     """Return one set of overrides, so that the command that repeats a case says just the same."""
+    if "patient" in overrides and "patient" in changes:
+        # Another person takes the place of a file, and must still do what that file prescribes.
+        stated = scenario.patient.model_dump(mode="json", exclude_none=True)
+        session = {f"patient.{key}": stated.get(key) for key in ("side", "protocol", "range")}
+        changes = {**changes, **{key: value for key, value in session.items() if value}}
     return {key: value for key, value in overrides.items() if key not in changes} | dict(changes)
 
 
