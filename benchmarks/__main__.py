@@ -35,13 +35,14 @@ BENCHMARKS = (
     "tuning",
     "hardware",
     "endurance",
+    "stalls",
     "recordings.identify",
     "recordings.importing",
 )
 """Their modules, in the order of the page."""
 
 # Like speed, these need an idle machine.
-_LAST = ("endurance", "tuning", "hardware", "arm.aan_timing")
+_LAST = ("endurance", "stalls", "tuning", "hardware", "arm.aan_timing")
 
 
 def choose(names: Sequence[str]) -> list[str]:

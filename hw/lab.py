@@ -33,8 +33,10 @@ class Checks(Settings):
     """The most that a force sensor may read before the run, N."""
     weight_tolerance: float = Field(default=0.08, gt=0, le=1)
     """Friction allowed for when the robot is weighed, as a share of each joint's largest torque."""
-    max_missed_cycles: int = Field(default=10, ge=1, le=100)
-    """So many missed deadlines in a row stop the run."""
+    max_missed_cycles: int | None = Field(default=None, ge=1, le=100)
+    """So many missed deadlines in a row stop the run. Unset: as many as the drives' watchdog."""
+    max_stalls_per_minute: int = Field(default=60, ge=0, le=3000)
+    """More stalls of the host than this within any minute stop the run."""
 
 
 class LabFile(Settings):

@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+_STALL_TIME = 0.02  # s
+_STALL_CYCLES = 3
+
 
 class Mode(StrEnum):
     """What a command sets."""
@@ -199,6 +202,11 @@ class Command:
     mode: Mode
     values: Array
     torque_limit: Array | None = None
+
+
+def is_stall(gap: float, rate: float) -> bool:
+    """Say whether `gap` s between two cycles at `rate` Hz are a stall, and not just a late cycle."""
+    return gap > max(_STALL_TIME, _STALL_CYCLES / rate) - 1e-9
 
 
 class Robot(ABC):

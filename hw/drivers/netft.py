@@ -164,7 +164,7 @@ class NetFt(SensorDriver):
     def _drain(self) -> bool:
         """Hand on the newest record that has come, and say whether there was one."""
         assert self._socket is not None
-        newest, now = None, self.clock.now()
+        newest = None
         try:
             for _ in range(_MOST_DATAGRAMS):
                 newest = self.take(self._socket.recv(2048)) or newest
@@ -173,6 +173,8 @@ class NetFt(SensorDriver):
         except OSError as error:
             self.report(Cause.SENSOR_FAULT, f"{self.setup.name}: the stream broke off ({error})")
         if newest:
+            # After reading. Before it, a stall in between would pass for a lasting delay.
+            now = self.clock.now()
             self._time_record(now)
             self._feed.push(np.array([newest]) * self._scale, now - self._lag)
         return bool(newest)

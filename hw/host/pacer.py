@@ -61,9 +61,13 @@ class Pacer:
         """The present cycle's deadline, in s since `restart`."""
         return self._tick * self.period
 
-    def wait(self) -> None:
-        """Return at the next deadline."""
-        if self._woke is not None:
+    def elapsed(self, moment: float) -> float:
+        """Return a moment of the clock in s since `restart`."""
+        return moment - self._origin
+
+    def wait(self, counted: bool = True) -> None:
+        """Return at the next deadline. A cycle that is not `counted` is left out of the metrics."""
+        if counted and self._woke is not None:
             self._cycles.add(time.perf_counter() - self._woke + self.lateness)
         self._tick += 1
         overran = self._clock.now() > self._origin + self.time + EPSILON
@@ -74,10 +78,11 @@ class Pacer:
             self._tick += skipped
             self._clock.sleep_until(self._origin + self.time)
         missed = max(skipped, int(overran))
-        self.misses += missed
         self.run = self.run + missed if missed else 0
         self.lateness = max(0.0, self._clock.now() - self._origin - self.time)
-        self.longest_stall = max(self.longest_stall, overdue, self.lateness)
+        if counted:
+            self.misses += missed
+            self.longest_stall = max(self.longest_stall, overdue, self.lateness)
         self._woke = time.perf_counter()
 
     def metrics(self) -> dict[str, float]:

@@ -52,6 +52,22 @@ def bring_up(robot: HardwareRobot, confirm: Confirm) -> None:
         raise
 
 
+def check_again(robot: HardwareRobot, pose: Array) -> None:
+    """After a stop at joint positions `pose` (n,), repeat the checks of devices, pose and weight.
+
+    Raises:
+        DeviceError: A check failed. The robot is halted, and may be checked again.
+    """
+    try:
+        robot.recover()
+        seen = _check(robot, pose)
+        if robot.mode is Mode.TORQUE:
+            _weigh(robot, seen.position)
+    except BaseException:
+        robot.halt()
+        raise
+
+
 def _refuse(problems: list[str]) -> None:
     if problems:
         raise DeviceError("\n  ".join(["the robot is not fit to be enabled:", *problems]))
@@ -74,7 +90,7 @@ def _home(robot: HardwareRobot, confirm: Confirm) -> None:
         driver.home(joint, cycle)
 
 
-def _check(robot: HardwareRobot) -> Observation:
+def _check(robot: HardwareRobot, stopped_at: Array | None = None) -> Observation:
     """Listen to the unpowered robot, refuse what is amiss, and return the last observation."""
     spec, checks = robot.spec, robot.lab.file.checks
     for _ in range(5):  # What queued up while nobody was reading is old.
@@ -95,12 +111,16 @@ def _check(robot: HardwareRobot) -> Observation:
                     f"{sensor.name} reads {force:.0f} N at rest, over checks.resting_force = "
                     f"{checks.resting_force:g}; check its zero and mount, and the straps"
                 )
-    _refuse([*problems, *_pose_problems(robot, last.position)])
+    _refuse([*problems, *_pose_problems(robot, last.position, stopped_at)])
     return last
 
 
-def _pose_problems(robot: HardwareRobot, position: Array) -> Iterable[str]:
-    spec, checks, start = robot.spec, robot.lab.file.checks, robot.mechanics.start
+def _pose_problems(
+    robot: HardwareRobot, position: Array, stopped_at: Array | None
+) -> Iterable[str]:
+    spec, checks = robot.spec, robot.lab.file.checks
+    start = robot.mechanics.start if stopped_at is None else stopped_at
+    where = "the scenario starts" if stopped_at is None else "the run stopped"
     for i, name in enumerate(spec.joints):
         unit = "m" if spec.prismatic[i] else "rad"
         tolerance = checks.slide_tolerance if spec.prismatic[i] else checks.pose_tolerance
@@ -109,7 +129,7 @@ def _pose_problems(robot: HardwareRobot, position: Array) -> Iterable[str]:
         if not spec.lower[i] <= position[i] <= spec.upper[i]:
             yield f"{reads}, outside {spec.lower[i]:.3f} to {spec.upper[i]:.3f}; {remedy}"
         elif start is not None and abs(position[i] - start[i]) > tolerance:
-            yield f"{reads} and the scenario starts at {start[i]:.3f}; move it nearer, or {remedy}"
+            yield f"{reads} and {where} at {start[i]:.3f}; move it nearer, or {remedy}"
 
 
 def _summary(robot: HardwareRobot, seen: Observation) -> Iterable[str]:

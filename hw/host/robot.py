@@ -14,6 +14,7 @@ from hw.driver import LINK_REMEDY, Finding, late_answers
 from hw.host.channels import Channels, check_table
 from hw.host.devices import Devices, attempt, lacking_safeguards
 from hw.host.pacer import Pacer
+from hw.host.stalls import Stalls
 from hw.lab import Lab
 from hw.links.faulty import FaultyAdapter
 from hw.mechanics import Mechanics
@@ -33,7 +34,9 @@ from robots.injection import Injection, Schedule
 from robots.interface import Array
 
 _ANSWER_SHARE = 0.6  # of a cycle that it may spend waiting for the drives' answers
+_LATE_CYCLES = 2  # after its deadline, by which a cycle must have its readings
 _IDLE_PATIENCE = 0.05  # s that it may wait while nothing is powered
+_MOST_POLLS = 4  # for one reading
 _SWITCH_TIME = 2.0  # s for all drives to come on
 _HALT_TIME = 1.5  # s for all drives to report that they are off
 _AT_REST = 0.05  # of a joint's largest speed
@@ -109,11 +112,12 @@ class HardwareRobot(Robot):
         self._motors = [motors[name] for name in spec.joints]
         self._channels: dict[str, Channels] = {}
         self._pacer = Pacer(self.clock, spec.rate)
+        self._stalls = Stalls(self.lab.file.checks, self.devices.movers, spec.rate)
         self._position = self._velocity = np.zeros(len(joints))
         self._stamps = np.full(len(joints), -np.inf)
         self._faults: dict[Cause, Fault] = {}
         self._live: Mode | None = None
-        self._running = self._halted = False
+        self._running = self._halted = self._standing_by = False
         self._metrics: dict[str, float] | None = None
         self._losses_before = 0
 
@@ -156,25 +160,16 @@ class HardwareRobot(Robot):
     def read(self) -> Observation:
         if self._running and (stall := self._schedule.fires("host_stall")):
             self.clock.sleep_until(self.clock.now() + stall.amount)
-        pacer, drivers = self._pacer, self.devices.opened
-        pacer.wait()
-        if self._running:
-            self._schedule.time = pacer.time
-            if pacer.run >= self.lab.file.checks.max_missed_cycles and self._live:
-                self._report(Cause.DEADLINE_MISS, f"the host missed {pacer.run} deadlines in a row")
+        pacer = self._pacer
         idle = not (self._running or self._live)
-        # After a stall of the host's own, one slow answer must not count as a long silence.
-        patience = (_ANSWER_SHARE + 2 * bool(pacer.run)) * pacer.period
-        until = self.clock.now() + (_IDLE_PATIENCE if idle else patience)
-        for driver in drivers:
-            attempt(driver, driver.request)
+        now = self._poll(idle)
         requests: list[Request] = []
-        for driver in drivers:
-            attempt(driver, driver.collect, until)
-            if self._running:  # A button that is pressed before the run waits for it.
+        if self._running:  # A button that is pressed before the run waits for it.
+            for driver in self.devices.opened:
                 requests += driver.requests
                 driver.requests.clear()
-        now = self.clock.now()
+            if self._live and (problem := self._stalls.take_reading(pacer.time)):
+                self._report(Cause.DEADLINE_MISS, problem)
         angle, torque, stamps = np.array(
             [(m.position, m.torque, -np.inf if m.stamp is None else m.stamp) for m in self._motors]
         ).T
@@ -193,6 +188,38 @@ class HardwareRobot(Robot):
         return Observation(
             time, position, self._velocity, torque, age, sensors, faults, tuple(requests)
         )
+
+    def _poll(self, idle: bool) -> float:
+        """Read the devices at the next deadline, and return the clock's time after that, s.
+
+        If the host stalls meanwhile, the answers are old through no fault of the devices. They are
+        then asked again.
+        """
+        pacer, drivers = self._pacer, self.devices.opened
+        for _ in range(_MOST_POLLS):
+            pacer.wait(counted=not self._standing_by)
+            if self._running or self._standing_by:
+                self._schedule.time = pacer.time
+            watched = self._running and self._live
+            if watched and (problem := self._stalls.too_long(pacer.time, pacer.run)):
+                self._report(Cause.DEADLINE_MISS, problem)
+            # After a stall of the host's own, one slow answer must not count as a long silence.
+            patience = (_ANSWER_SHARE + 2 * bool(pacer.run)) * pacer.period
+            until = self.clock.now() + (_IDLE_PATIENCE if idle else patience)
+            for driver in drivers:
+                attempt(driver, driver.request)
+            for driver in drivers:
+                attempt(driver, driver.collect, until)
+            now = self.clock.now()
+            allowed = _IDLE_PATIENCE if idle else 0.0
+            allowed += (_LATE_CYCLES + bool(pacer.run)) * pacer.period
+            if pacer.elapsed(now) - pacer.time <= allowed:
+                return now
+        if self._live:
+            self._report(
+                Cause.DEADLINE_MISS, f"the host was late in {_MOST_POLLS} readings in a row"
+            )
+        return now
 
     def _judge_age(self, now: float, stamps: Array) -> float:
         """Return the oldest joint reading's age, s, and report it if the drives are powered."""
@@ -224,6 +251,15 @@ class HardwareRobot(Robot):
     def enable(self, command: Command) -> None:
         if command.mode is not self.mode:
             raise InputError(f"this run was checked for {self.mode} commands, not {command.mode}")
+        if self._standing_by:
+            self.switch_on(command)
+        else:
+            self._begin(command)
+        self._stalls.begin(self._pacer.time)
+        self._running = True
+        self._standing_by = False
+
+    def _begin(self, command: Command) -> None:
         # A full collection takes many cycles, and the recorder's thread would hold the
         # interpreter for 5 ms at a time.
         gc.freeze()
@@ -233,7 +269,6 @@ class HardwareRobot(Robot):
         self.switch_on(command)
         self._pacer.restart()
         self._losses_before = self.devices.losses()
-        self._running = True
 
     def switch_on(self, command: Command) -> None:
         """Run cycles until all drives follow `command`, or stop them and raise `DeviceError`."""
@@ -276,6 +311,16 @@ class HardwareRobot(Robot):
             self.read()
         return True
 
+    def stand_by(self) -> None:
+        """Stop the drives, and keep the run open: after `recover`, `enable` goes on with it.
+
+        Its time runs on meanwhile, but no cycle counts for its metrics.
+        """
+        self.halt()
+        self.switch_off()
+        self._running = False
+        self._standing_by = True
+
     def recover(self) -> None:
         """After a stop, make the robot fit for `switch_on` again, on the same connection.
 
@@ -310,6 +355,8 @@ class HardwareRobot(Robot):
             self._report(Cause.NON_FINITE, f"the drives cannot follow {command.mode} {values}")
             self.halt()
             return
+        if self._running and not self._stalls.admit_command(self._pacer.elapsed(self.clock.now())):
+            return  # Nor does a heartbeat go out, so the watchdog bounds the time without a reading.
         if command.mode is Mode.TORQUE:
             targets = values.clip(-limit, limit) / self._scale
         elif command.mode is Mode.VELOCITY:
@@ -339,7 +386,8 @@ class HardwareRobot(Robot):
 
     def metrics(self) -> dict[str, float]:
         lost = self.devices.losses() - self._losses_before
-        return self._metrics or {**self._pacer.metrics(), "lost_frames": lost}
+        own = {"stalls": self._stalls.count, "lost_frames": lost}
+        return self._metrics or self._pacer.metrics() | own
 
     def close(self) -> None:
         with self._exit:

@@ -1,8 +1,10 @@
 """Asking the operator on the terminal, and showing how far a run is."""
 
 import os
+import select
 import shutil
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -18,8 +20,43 @@ def has_terminal() -> bool:
 
 def ask(text: str, question: str) -> bool:
     """Show a text, ask a question, and say whether the answer was yes."""
+    _prompt(text, question)
+    return _is_yes()
+
+
+def ask_while(
+    text: str, question: str, serve: Callable[[], bool], interval: float, patience: float
+) -> bool:
+    """Like `ask`, but keep calling `serve`. Keys that were typed before the question do not count.
+
+    Args:
+        text: What to show.
+        question: What to ask.
+        serve: Called again and again until the answer comes. If it returns False, so does this.
+        interval: How long to wait for the keyboard between two calls, s.
+        patience: After this long the answer is no, s.
+    """
+    if sys.platform == "win32":  # It cannot poll a keyboard.
+        return ask(text, question) and serve()
+    import termios
+
+    give_up = time.monotonic() + patience
+    with suppress(OSError, termios.error):  # The terminal may be gone.
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+        _prompt(text, question)
+        while serve() and time.monotonic() < give_up:
+            if select.select([sys.stdin], [], [], interval)[0]:
+                return _is_yes()
+        print(file=sys.stderr)
+    return False
+
+
+def _prompt(text: str, question: str) -> None:
     clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # any progress line
     print(f"{clear}{text}\n{question} Type yes to go on: ", end="", file=sys.stderr, flush=True)
+
+
+def _is_yes() -> bool:
     return sys.stdin.readline().strip().lower() == "yes"
 
 

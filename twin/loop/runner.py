@@ -66,6 +66,7 @@ def execute(
     progress: Callable[[float], None] | None = None,
     view: "LiveView | None" = None,
     patient_view: "PatientView | None" = None,
+    resume: Callable[[Session, Robot], bool] | None = None,
 ) -> Run:
     """Run a scenario, and return its recording with `summary.json` written.
 
@@ -78,6 +79,7 @@ def execute(
         progress: Is told the share done.
         view: The operator's live page.
         patient_view: The patient's page, to which the scenario has been announced.
+        resume: Is called after a stop that an operator may end, and says whether one did.
     """
     rig = build_rig(scenario)
     rig.check()
@@ -117,9 +119,9 @@ def execute(
             _stop_on_signals(session),
             frozen_heap(),
         ):
-            session.run(progress, watch if pages else None)
+            session.run(progress, watch if pages else None, resume)
         elapsed = time.perf_counter() - began
-        own_metrics = robot.metrics()
+        own_metrics = robot.metrics() | ({"resumes": session.resumes} if session.resumes else {})
         if patient_view is not None:
             patient_view.detach(completed=session.done and not session.supervisor.fault)
     fault = session.supervisor.fault

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from controllers import Controller
@@ -12,6 +13,17 @@ from twin.loop.perception import Perception
 from twin.recording.recorder import Recorder
 from twin.rigs.rig import Rig
 from twin.safety.supervisor import State, Supervisor
+
+# A stop with one of these is for good: the program is to end, nothing can be recorded, or no check
+# could show that the controller or a joint's position is right again.
+_FINAL = {
+    Cause.INTERRUPTED,
+    Cause.RECORDING_FAILED,
+    Cause.CONTROLLER_ERROR,
+    Cause.NON_FINITE,
+    Cause.ENCODER_FAULT,
+}
+_ENDING = (Request.STOP, Request.RELEASE)
 
 
 class Session:
@@ -22,7 +34,8 @@ class Session:
         telemetry: Its signals after its last step.
         supervisor: Stands between the controller and the robot.
         observation: What the next `step` will act on.
-        cycles: How many cycles of the exercise are done. Pauses and stops do not count.
+        cycles: How many cycles of the exercise are done. Pauses, stops and stalls do not count.
+        resumes: How often an operator has ended a stop.
         events: What the supervisor did: `time`, `kind`, `cause` and `detail`.
     """
 
@@ -46,9 +59,13 @@ class Session:
         self._ahead = 0.0  # s by which the patient's cue leads the exercise's clock
         # The robot's own spec counts: a lab file may narrow the limits.
         task = replace(rig.task, spec=robot.spec)
-        self.supervisor = Supervisor(
-            task, rig.limb, controller.mode, rig.scenario.safety, rig.zones, self._log
+        self._new_supervisor = partial(
+            Supervisor, task, rig.limb, controller.mode, rig.scenario.safety, rig.zones, self._log
         )
+        self.supervisor = self._new_supervisor()
+        self._enabled_at: float | None = None  # the robot's time, s
+        self._final = False
+        self.resumes = 0
         self._missed = False
         self.cycles = 0
         self.events: list[dict[str, Any]] = []
@@ -68,6 +85,13 @@ class Session:
         """Whether the exercise is complete, or a stop has run its course."""
         supervisor = self.supervisor
         return supervisor.finished if supervisor.fault else self.cycles >= self._total
+
+    @property
+    def resumable(self) -> bool:
+        """Whether the exercise was cut short by a stop that an operator may end."""
+        ending = any(isinstance(each, Fault) or each in _ENDING for each in self._inbox.copy())
+        begun = self._enabled_at is not None and self.cycles < self._total
+        return begun and self.supervisor.fault is not None and not (self._final or ending)
 
     def send(self, message: Request | Fault) -> None:
         """Pass on an operator's wish or a reason to stop. Safe from any thread or a signal."""
@@ -90,11 +114,37 @@ class Session:
         command = self.supervisor.first_command(self.observation)
         if command is not None:
             self._robot.enable(command)
+            self._enabled_at = 0.0
+
+    def resume(self) -> bool:
+        """After a stop, enable a robot that has passed its own checks. Say whether that was done.
+
+        A new supervisor takes over, so nothing that the stop changed is left.
+
+        Raises:
+            DeviceError: A limit is still passed, or the drives did not come on. The stop stands.
+        """
+        stopped = self.supervisor
+        supervisor = self._new_supervisor(stopped=stopped)
+        command = supervisor.rejoin(replace(self._robot.read(), time=0.0))
+        if not self.resumable:
+            return False
+        self._robot.enable(command)
+        self.supervisor = supervisor
+        self.resumes += 1
+        self._read()
+        self._enabled_at = self.observation.time
+        cause = stopped.fault and stopped.fault.cause
+        self._log("resume", None, detail=f"the operator resumed the run after {cause}")
+        self._log("approach", None)
+        return True
 
     def step(self) -> None:
         """Run one control cycle."""
         seen, robot, supervisor = self.observation, self._robot, self.supervisor
-        supervisor.observe(seen)
+        # A supervisor counts time from its own enabling.
+        since = self._enabled_at
+        supervisor.observe(replace(seen, time=seen.time - since) if since else seen)
         while self._inbox:
             message = self._inbox.popleft()
             if isinstance(message, Fault):
@@ -135,14 +185,16 @@ class Session:
         self,
         progress: Callable[[float], None] | None = None,
         watch: Callable[["Session"], None] | None = None,
+        resume: Callable[["Session", Robot], bool] | None = None,
     ) -> None:
         """Start, step until done, and leave the robot braked whatever happens.
 
         `progress` is told the share done now and then, and `watch` is called after each cycle.
+        `resume` is called when a stop is `resumable`, and says whether it has resumed the run.
         """
         try:
             self.start()
-            while not self.done:
+            while not self.done or self._resumed(resume):
                 self.step()
                 if watch is not None:
                     watch(self)
@@ -158,6 +210,13 @@ class Session:
             self._robot.halt()
             if self._perception is not None:
                 self._perception.close()
+
+    def _resumed(self, resume: Callable[["Session", Robot], bool] | None) -> bool:
+        if resume is None or not self.resumable:
+            return False
+        self._robot.park()
+        self._robot.halt()
+        return resume(self, self._robot)
 
     def _read(self) -> None:
         seen = self.observation = self._robot.read()
@@ -191,5 +250,6 @@ class Session:
             **more,
         }
         self.events.append(event)
+        self._final |= kind == "release" or (fault is not None and fault.cause in _FINAL)
         if self._recorder is not None:
             self._recorder.log(event)

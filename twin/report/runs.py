@@ -98,6 +98,11 @@ def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
         )
     else:
         page.text(f"{prefix}Unfinished: killed or still running. Recorded: {span}.", "warning")
+    for event in entry.run.events:
+        if event["kind"] == "resume":
+            page.text(f"{prefix}At {event['time']:.1f} s {event['detail']}.", "warning")
+    if stalls := sum(event["kind"] == "stall" for event in entry.run.events):
+        page.text(f"{prefix}Stalls of the host: {stalls}.", "warning")
     if narrowing := entry.rig.narrowing:
         page.text(f"{prefix}Narrowed to the patient's range: {narrowing}.", "warning")
     for breach in breaches(summary, entry.rig.scenario):
@@ -110,7 +115,7 @@ def _add_events(page: Page, entries: Sequence[_Entry]) -> None:
         [entry.label, f"{event['time']:.3f}", event["kind"], event["cause"], event["detail"]]
         for entry in entries
         for event in entry.run.events
-        if (event["kind"], event["time"]) != ("run", 0)
+        if (event["kind"], event["time"]) != ("run", 0) and event["kind"] != "stall"
     ]
     skip = len(entries) == 1
     if rows:

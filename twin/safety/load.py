@@ -32,7 +32,6 @@ class Load:
         self._sensors = [cuff.sensor for cuff in task.cuffs]
         weights = [min(_OWN_WEIGHT * cuff.weight, 0.9 * safety.max_force) for cuff in task.cuffs]
         self._resting = [max(LOADED * safety.max_force, weight) for weight in weights]
-        self._smoothing = 1 / (1 + _RATE_TIME * self._rate)
         self._forces = [math.nan] * len(self._sensors)
         self._rises = [0.0] * len(self._sensors)  # N/s
         self.force = 0.0
@@ -53,17 +52,19 @@ class Load:
             for force, moment in map(self.sizes, wrenches)
         )
 
-    def check(self, wrenches: Array, estimated: bool) -> Fault | None:
-        """Take a cycle's wrenches (c, 6), and return what is too much, or is about to be."""
+    def check(self, wrenches: Array, estimated: bool, cycles: int = 1) -> Fault | None:
+        """Take wrenches (c, 6), `cycles` after the last. Return what is or will be too much."""
+        rate = self._rate / cycles
+        smoothing = 1 / (1 + _RATE_TIME * rate)
         safety = self._safety
         detail = ""
         self.force = self.share = 0.0
         self.loaded = False
         for i, name in enumerate(self._sensors):
             force, moment = self.sizes(wrenches[i])
-            rise = (force - self._forces[i]) * self._rate
+            rise = (force - self._forces[i]) * rate
             if math.isfinite(rise):
-                self._rises[i] += self._smoothing * (rise - self._rises[i])
+                self._rises[i] += smoothing * (rise - self._rises[i])
             self._forces[i] = force
             self.force = max(self.force, force)
             self.share = max(self.share, force / safety.max_force, moment / safety.max_moment)

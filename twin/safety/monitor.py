@@ -50,6 +50,7 @@ class Monitor:
         safety: Safety,
         zones: KeepOut,
         guard: PivotGuard | None,
+        posture: Posture | None = None,
     ) -> None:
         spec = task.spec
         self._guard = guard
@@ -73,10 +74,12 @@ class Monitor:
         self._forget = 1 - math.exp(-1 / (_OSCILLATION_WINDOW * spec.rate))
         self._oscillating_for = 0.0
         self._gap = 0.0
+        self._time = 0.0
+        self._cycles = 1  # since the last observation; more after a stall
         self._place(task.start)
         self.wrenches = CuffWrenches(task, model, limb, safety)
         self.load = Load(task, safety)
-        self.posture = Posture(limb, spec, self.frames)
+        self.posture: Posture = posture or Posture(limb, spec, self.frames)
         self.range = RangeGuard(task, model, limb.range, self.posture)
         self.oscillation = 0.0
 
@@ -87,6 +90,8 @@ class Monitor:
 
     def check(self, observation: Observation, powered: bool) -> list[Fault]:
         """Return every fault in an observation. Unpowered drives are not checked for ripple."""
+        self._cycles = max(1, round((observation.time - self._time) * self._spec.rate))
+        self._time = observation.time
         faults = list(observation.faults)
         if implausible := self._plausibility.check(observation):
             faults.append(implausible)
@@ -97,10 +102,10 @@ class Monitor:
                 self.wrenches.distrust(fault.sensor)
         wrenches = self.wrenches
         wrenches.update(observation, self.frames, powered)
-        if overload := self.load.check(wrenches.values, wrenches.estimated):
+        if overload := self.load.check(wrenches.values, wrenches.estimated, self._cycles):
             faults.append(overload)
         self.posture.update(observation, self.frames, wrenches.values)
-        if overstretch := self.range.check():
+        if overstretch := self.range.check(self._cycles):
             faults.append(overstretch)
         return faults
 
@@ -132,7 +137,8 @@ class Monitor:
             faults.append(Fault(Cause.SPEED_LIMIT, detail))
         before = self._gap
         self._gap = self._zones.measure(seen.position)
-        if self._gap < min(max(before - self._gap, 0.0) * spec.rate * STOPPING_TIME, MARGIN):
+        closing = max(before - self._gap, 0.0) * spec.rate / self._cycles
+        if self._gap < min(closing * STOPPING_TIME, MARGIN):
             faults.append(Fault(Cause.KEEP_OUT, self._zones.nearest()))
         if self._guard and (astray := self._guard.check(tool)):
             faults.append(astray)

@@ -48,12 +48,15 @@ class RangeGuard:
         self._range = limits
         self._posture = posture
         self._rate = rate
-        self._smoothing = 1 / (1 + _RATE_TIME * rate)
         self._before = np.full(len(limits.joints), np.nan)
         self._speeds = np.zeros(len(limits.joints))
 
-    def check(self) -> Fault | None:
-        """Return the joint that is beyond its range, or cannot stop before it is."""
+    def check(self, cycles: int = 1) -> Fault | None:
+        """Return the joint that is beyond its range, or cannot stop before it is.
+
+        `cycles` have passed since the last call.
+        """
+        rate = self._rate / cycles
         posture = self._posture
         joint, angle = _judge(
             posture.angles,
@@ -61,8 +64,8 @@ class RangeGuard:
             self._range.allowed,
             self._before,
             self._speeds,
-            self._rate,
-            self._smoothing,
+            rate,
+            1 / (1 + _RATE_TIME * rate),
             self._rigid_tolerance,
         )
         self._thrown_for = self._thrown_for + 1 / self._rate if self._thrown >= 0 else 0.0

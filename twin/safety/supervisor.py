@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from controllers import Task
-from robots import Cause, Command, Fault, InputError, Mode, Observation, Request
+from robots import Cause, Command, DeviceError, Fault, InputError, Mode, Observation, Request
+from robots.interface import Array, is_stall
 from twin.safety import kernels
 from twin.safety.admittance import Admittance
+from twin.safety.fade import StallFade
 from twin.safety.limb import LimbModel
 from twin.safety.limiter import Limiter
 from twin.safety.limits import Safety, Zone
@@ -72,9 +74,13 @@ class Supervisor:
         mode: Mode,
         safety: Safety,
         zones: Sequence[Zone],
-        log: Callable[[str, Fault | None], None],
+        log: Callable[..., None],
+        stopped: "Supervisor | None" = None,
     ) -> None:
-        """`log` is told each change of state by name, with its cause if it has one."""
+        """`log` is told each change of state or stall by name, with a `Fault` or a `detail`.
+
+        Of a `stopped` supervisor, only its knowledge of the limb's and the exercise's pose is kept.
+        """
         spec = self._spec = task.spec
         if mode not in spec.modes:
             raise InputError(
@@ -86,7 +92,8 @@ class Supervisor:
         self._start = task.start.copy()
         keep_out = KeepOut(model, zones)
         guard = PivotGuard(task.pivot, model) if task.pivot else None
-        self.monitor = Monitor(task, model, limb, safety, keep_out, guard)
+        posture = stopped.monitor.posture if stopped else None
+        self.monitor = Monitor(task, model, limb, safety, keep_out, guard, posture)
         self.limiter = Limiter(spec, model, safety, keep_out)
         self._reflexes = Reflexes(task, model, mode, guard)
         self._admittance = Admittance(task, model, limb, safety, keep_out, self.monitor)
@@ -97,6 +104,9 @@ class Supervisor:
         self.finished = False
         self._logged: set[tuple[Cause, State]] = set()
         self._pose = self._start
+        # Where the exercise begins, or where the controller last had the robot.
+        self._exercise_pose: Array = stopped._exercise_pose if stopped else self._start
+        self._fade = StallFade(spec.rate)
         self._in_state = self._calm_for = self._travel_time = 0.0
         self._loaded_for = 0.0
         self._resume_with = State.RUN
@@ -114,8 +124,21 @@ class Supervisor:
         self._approach()
         return self._limited(self._reflexes.hold(self._pose, seen, self.monitor.tool))
 
+    def rejoin(self, seen: Observation) -> Command:
+        """Like `first_command`, after a stop. Raise `DeviceError` if the drives must stay off."""
+        self._seen, self._pose = seen, seen.position
+        if faults := self.monitor.check(seen, powered=False):
+            raise DeviceError("; ".join(fault.detail for fault in faults))
+        # Never skipped, since the decoders' windows must fill with new samples.
+        self._travel_time = max(1.0, self._time_to(self._exercise_pose))
+        return self._limited(self._reflexes.hold(self._pose, seen, self.monitor.tool))
+
     def observe(self, seen: Observation) -> None:
         """Check a cycle's observation, and act on its faults and buttons."""
+        gap = seen.time - self._seen.time
+        if is_stall(gap, self._spec.rate):
+            self._log("stall", None, detail=f"no control cycle for {gap * 1e3:.0f} ms")
+            self._fade.begin()
         self._seen = seen
         self._in_state += 1 / self._spec.rate
         if self.state >= State.HOLD and self._in_state < _JOLT_TIME:
@@ -158,7 +181,8 @@ class Supervisor:
                 share = ease(self._in_state / _HANDOVER_TIME)
                 blend = held + share * (wanted.values - held)
                 wanted = Command(self._mode, blend, wanted.torque_limit)
-            return self._limited(wanted, restrained=True)
+            self._exercise_pose = seen.position
+            return self._limited(self._fade.blend(wanted), restrained=True)
         if self.state is State.BRAKE:
             return None
         if self.state is State.YIELD:
@@ -167,17 +191,18 @@ class Supervisor:
         if self.state is State.RELEASE and self._mode is Mode.TORQUE:
             grip, pose = 1 - ease(self._in_state / self._travel_time), seen.position
         elif self.state in (State.APPROACH, State.RELEASE):
-            pose = reflexes.between(pose, self._start, ease(self._in_state / self._travel_time))
+            goal = self._exercise_pose if self.state is State.APPROACH else self._start
+            pose = reflexes.between(pose, goal, ease(self._in_state / self._travel_time))
         return self._limited(reflexes.hold(pose, seen, tool, grip))
 
     def request(self, request: Request) -> None:
-        """Act on an operator's wish. Nothing resumes a run that has stopped."""
+        """Act on an operator's wish. No request resumes a run that has stopped."""
         if request is Request.STOP:
             self.stop(Fault(Cause.OPERATOR, "the operator stopped the run"))
         elif request is Request.RELEASE and self.state < State.RELEASE:
             self._stop(Fault(Cause.OPERATOR, "the operator released the limb"), State.RELEASE)
             # Stiff drives cannot let go, so they lower the limb to the start pose.
-            travel = 0.0 if self._mode is Mode.TORQUE else self._time_to_start()
+            travel = 0.0 if self._mode is Mode.TORQUE else self._time_to(self._start)
             self._travel_time = max(self._safety.release_time, travel)
         elif request is Request.PAUSE and self.state < State.PAUSE:
             self._resume_with = self.state
@@ -247,6 +272,7 @@ class Supervisor:
         self._logged.add((fault.cause, state))
 
     def _enter(self, state: State, fault: Fault | None = None) -> None:
+        self._fade.cancel()
         if state is not State.RUN:
             self._pose = self._seen.position
             self._yield.begin(self._seen)
@@ -257,19 +283,19 @@ class Supervisor:
         self._log(state.name.lower(), fault)
 
     def _approach(self) -> None:
-        away = np.abs(self._start - self._seen.position) / self._spec.max_speed
-        self._travel_time = max(1.0, self._time_to_start())
+        away = np.abs(self._exercise_pose - self._seen.position) / self._spec.max_speed
+        self._travel_time = max(1.0, self._time_to(self._exercise_pose))
         self._enter(State.APPROACH if away.max() > _AT_START else State.RUN)
 
-    def _time_to_start(self) -> float:
+    def _time_to(self, goal: Array) -> float:
         speed = _APPROACH_SPEED * self._safety.speed_share * self._spec.max_speed
-        return 15 / 8 * float((np.abs(self._start - self._seen.position) / speed).max())
+        return 15 / 8 * float((np.abs(goal - self._seen.position) / speed).max())
 
     def _progress(self) -> None:
         safety = self._safety
         if self.state is State.APPROACH:
             if self._in_state >= self._travel_time:
-                self._pose = self._start
+                self._pose = self._exercise_pose
                 self._enter(State.RUN)
         elif self.state is State.PAUSE:
             if self._in_state > safety.max_pause:

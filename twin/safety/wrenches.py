@@ -59,6 +59,7 @@ class CuffWrenches:
         self._reporting = np.zeros(len(spec.joints), dtype=bool)  # a stepper reports no torque
         self._before: Observation | None = None
         self._seen: Observation
+        self._gaps = (self._period, self._period)  # s between the last three readings
         self.values = np.zeros((len(self._sensors), 6))
         self.estimated = False
 
@@ -76,6 +77,8 @@ class CuffWrenches:
         """Take a cycle's readings, and the cuffs' frames."""
         self._before = getattr(self, "_seen", seen)
         self._seen = seen
+        cycles = max(1, round((seen.time - self._before.time) / self._period))
+        self._gaps = (self._gaps[1], cycles * self._period)
         believed = [self._read(i, seen) for i in range(len(frames))]
         self.estimated = not all(believed)
         powered = powered and seen.time > _SETTLE_TIME
@@ -99,9 +102,7 @@ class CuffWrenches:
         before = self._before or seen
         self._reporting |= seen.torque != 0
         # Velocities are backward differences, so their difference belongs to the cycle before.
-        acceleration = (seen.velocity - before.velocity) / max(
-            seen.time - before.time, self._period
-        )
+        acceleration = (seen.velocity - before.velocity) / (sum(self._gaps) / 2)
         velocity = (seen.velocity + before.velocity) / 2
         friction = self._coulomb * np.tanh(velocity / _SLIDING) + self._viscous * velocity
         inertial = self._model.inertial_torque(seen.position, velocity, acceleration)
@@ -138,7 +139,7 @@ class CuffWrenches:
         normal = scaled @ scaled.T + np.eye(len(spread))
         found = spread * np.linalg.solve(normal, scaled @ (weights * rest))
         if np.isfinite(found).all():
-            share = self._period / (self._period + _SMOOTHING_TIME)
+            share = self._gaps[1] / (self._gaps[1] + _SMOOTHING_TIME)
             values[~known] += share * (found - values[~known])
 
 

@@ -47,15 +47,19 @@ class Reel:
         if sensor and sensor.name in run.streams:
             self._emg = run.streams[sensor.name].read(*sensor.channels)
             self._heard[1:] = np.cumsum(run[f"count.{sensor.name}"])[::every][: len(self.times)]
-        stops = [event for event in run.events if event["cause"]]
-        self._stop = [(e["time"], f"{e['cause']}: {e['detail']}") for e in stops[:1]]
+        self._stops = [(-np.inf, "")]  # from when each text stands: a stop's first cause, or none
+        for event in run.events:
+            if event["kind"] == "resume":
+                self._stops.append((event["time"], ""))
+            elif event["cause"] and not self._stops[-1][1]:
+                self._stops.append((event["time"], f"{event['cause']}: {event['detail']}"))
 
     def frame(self, index: int) -> Frame:
         """Return one frame."""
         now = float(self.times[index])
         values = {name: column[index] for name, column in self._columns.items()}
         emg = self._emg[self._heard[index] : self._heard[index + 1]]
-        return Frame(now, values, emg, "".join(text for at, text in self._stop if at <= now))
+        return Frame(now, values, emg, [text for at, text in self._stops if at <= now][-1])
 
 
 def play(run: Run, announce: Callable[[str], None]) -> None:

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -55,7 +56,7 @@ def run(
     with _loading():
         from robots import Cause, Robot
         from twin.api import write_report
-        from twin.hardware.terminal import progress_line
+        from twin.hardware.terminal import has_terminal, progress_line
         from twin.loop.runner import execute
         from twin.rigs.rig import Rig
 
@@ -82,6 +83,12 @@ def run(
                 bar.append(stack.enter_context(kind(resolved.name)))
                 return robot
 
+            resume = None
+            # --yes and --json are for scripts, which must not wait for an answer.
+            if backend == "hw" and has_terminal() and not (yes or as_json):
+                from twin.hardware.resume import offer_resume
+
+                resume = partial(offer_resume, patience=resolved.safety.max_pause)
             result = execute(
                 resolved,
                 out,
@@ -89,6 +96,7 @@ def run(
                 progress=lambda done: bar[0](done),
                 view=live,
                 patient_view=shown,
+                resume=resume,
             )
     summary, reason = result.summary, result.summary["stop_reason"]
     if reason:
