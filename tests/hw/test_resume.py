@@ -75,7 +75,7 @@ def test_at_a_terminal_the_run_goes_on_once_the_cause_has_cleared(tmp_path):
     assert (metrics["resumes"], metrics["stalls"], metrics["deadline_misses"]) == (1, 0, 0)
     kinds = [event["kind"] for event in run.events if event["kind"] != "fault"]
     assert kinds == ["run", "brake", "resume", "approach", "run"]
-    assert (np.diff(run["time"]) > 0).all()
+    assert (np.diff(run.streams["robot"].read("time")[:, 0]) > 0).all()
     assert (run["safety.state"] == State.RUN).sum() == 250
     assert "resumed the run after emergency_stop" in (run.folder / "report.html").read_text()
 
@@ -97,7 +97,7 @@ def run_with_operator(monkeypatch, folder, name, settings, answers=1, meanwhile=
 
     def offer(session, robot):
         def ask(text, _question, serve, *_):
-            assert all(driver.halted for driver in robot.devices.movers)
+            assert all(n.motion.braked for n in bench.devices.emulators["cia402"].nodes.values())
             asked.append(text)
             if meanwhile:
                 meanwhile(session)
@@ -117,7 +117,8 @@ def test_after_a_yield_the_robot_rejoins_gently_and_the_run_replays(monkeypatch,
     settings = {"duration": 1.6, "faults": [spasm]}
     run, asked = run_with_operator(monkeypatch, tmp_path, name, settings)
     assert (run.summary["status"], len(asked)) == ("completed", 1), (asked, run.events)
-    state, after = run["safety.state"], run["time"] >= run.events[-3]["time"]
+    time, state = run.streams["robot"].read("time", "safety.state").T
+    after = time >= run.events[-3]["time"]
     assert State.YIELD in state
     tool = np.column_stack([run[f"tool.{axis}"] for axis in "xyz"])
     left, back = (np.flatnonzero((state == State.RUN) & part) for part in (~after, after))

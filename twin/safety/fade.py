@@ -4,7 +4,7 @@ from robots import Command
 from robots.interface import Array
 from twin.safety.reflexes import ease
 
-_FADE_TIME = 0.1  # s
+_FADE_TIME = 0.2  # s
 
 
 class StallFade:
