@@ -1,4 +1,4 @@
-"""Therapies in real time while the host's process is stopped again and again, and spasms in a stall.
+"""Therapies in real time whose host is stopped again and again, and spasms in a stall.
 
 `--scenario` and `--duration` shorten it, and such a result is printed and not stored. `--no-stalls`
 leaves the host alone, which shows how far real time itself is from the lock-step reference.
@@ -241,17 +241,19 @@ def main() -> None:
     if therapy:
         method = (
             "`twin run --backend hw` against the emulators in real time. The host's process is "
-            f"stopped by SIGSTOP for {STALL[0] * 1e3:g} to {STALL[1] * 1e3:g} ms, at random moments "
-            f"{BETWEEN[0]:g} to {BETWEEN[1]:g} s apart. The force is the plant's, at the most loaded "
-            "cuff. The undisturbed run uses the same drivers, emulators and seed in lock-step, and "
-            "is compared by the exercise's clock. No trial is repeated."
+            f"stopped by SIGSTOP for {STALL[0] * 1e3:g} to {STALL[1] * 1e3:g} ms, at random "
+            f"moments {BETWEEN[0]:g} to {BETWEEN[1]:g} s apart. The force is the plant's, at the "
+            "most loaded cuff. The undisturbed run uses the same drivers, emulators and seed in "
+            "lock-step, and is compared by the exercise's clock. "
+            "No trial is repeated."
         )
         publish("stalls", "Stalls of the host", method, therapy)
     if spasm:
         method = (
-            f"In lock-step, a spasm of 1 s and a stall of {STALL[1] * 1e3:g} ms. The figures are the "
-            f"worst of {len(_STALL_STARTS)} runs, whose stalls begin from "
-            f"{-_STALL_STARTS[0] * 1e3:g} ms before the spasm to {_STALL_STARTS[-1] * 1e3:g} ms into it."
+            f"In lock-step, a spasm of 1 s and a stall of {STALL[1] * 1e3:g} ms. The figures "
+            f"are the worst of {len(_STALL_STARTS)} runs, whose stalls begin from "
+            f"{-_STALL_STARTS[0] * 1e3:g} ms before the spasm "
+            f"to {_STALL_STARTS[-1] * 1e3:g} ms into it."
         )
         publish("stalls.spasm", "A spasm during a stall", method, spasm)
 

@@ -205,7 +205,7 @@ class Command:
 
 
 def is_stall(gap: float, rate: float) -> bool:
-    """Say whether `gap` s between two cycles at `rate` Hz are a stall, and not just a late cycle."""
+    """Say whether `gap` s between two cycles at `rate` Hz are a stall, not just a late cycle."""
     return gap > max(_STALL_TIME, _STALL_CYCLES / rate) - 1e-9
 
 

@@ -356,7 +356,7 @@ class HardwareRobot(Robot):
             self.halt()
             return
         if self._running and not self._stalls.admit_command(self._pacer.elapsed(self.clock.now())):
-            return  # Nor does a heartbeat go out, so the watchdog bounds the time without a reading.
+            return  # With no heartbeat either, the watchdog bounds the time without a reading.
         if command.mode is Mode.TORQUE:
             targets = values.clip(-limit, limit) / self._scale
         elif command.mode is Mode.VELOCITY:

@@ -128,15 +128,18 @@ def test_a_stall_neither_feigns_nor_hides_a_steep_rise_in_force(rise, stops):
     assert bool(load.check(wrench, False, cycles)) == stops
 
 
-@pytest.mark.parametrize("name", ["arm-aan", "exo-bilateral", "ankle-active"])
-def test_a_therapy_outlasts_stalls_and_replays_exactly(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "duration"), [("arm-aan", 2.5), ("exo-bilateral", 2.5), ("ankle-active", 4.5)]
+)
+def test_a_therapy_outlasts_stalls_and_replays_exactly(tmp_path, name, duration):
     faults = stalls(1.0, 2.2, size=0.07)
-    ours = lock_step(load_scenario(name, {"duration": 3, "faults": faults}), tmp_path / "run")
+    scenario = load_scenario(name, {"duration": duration, "faults": faults})
+    ours = lock_step(scenario, tmp_path / "run")
     run = Run(tmp_path / "run")
     assert (run.summary["status"], run.summary["metrics"]["stalls"]) == ("completed", 2)
     assert [event["kind"] for event in run.events] == ["run", "stall", "stall"]
     assert replay(run).summary()["identical"]
-    reference = lock_step(load_scenario(name, {"duration": 3}), tmp_path / "reference")
+    reference = lock_step(load_scenario(name, {"duration": duration}), tmp_path / "reference")
     assert [row for row in force_rows(name, ours, reference) if not row.met] == []
 
 
