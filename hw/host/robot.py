@@ -120,6 +120,7 @@ class HardwareRobot(Robot):
         self._running = self._halted = self._standing_by = False
         self._metrics: dict[str, float] | None = None
         self._losses_before = 0
+        self._lost = 0  # frames, up to the last stand-by
 
     def _refuse_unsafe(self) -> None:
         for driver in self.devices.movers:
@@ -255,6 +256,7 @@ class HardwareRobot(Robot):
             self.switch_on(command)
         else:
             self._begin(command)
+        self._losses_before = self.devices.losses() - self._lost
         self._stalls.begin(self._pacer.time)
         self._running = True
         self._standing_by = False
@@ -268,7 +270,6 @@ class HardwareRobot(Robot):
         sys.setswitchinterval(2e-4)
         self.switch_on(command)
         self._pacer.restart()
-        self._losses_before = self.devices.losses()
 
     def switch_on(self, command: Command) -> None:
         """Run cycles until all drives follow `command`, or stop them and raise `DeviceError`."""
@@ -318,6 +319,7 @@ class HardwareRobot(Robot):
         """
         self.halt()
         self.switch_off()
+        self._lost = self._count_lost()
         self._running = False
         self._standing_by = True
 
@@ -385,9 +387,11 @@ class HardwareRobot(Robot):
                 attempt(driver, driver.halt)
 
     def metrics(self) -> dict[str, float]:
-        lost = self.devices.losses() - self._losses_before
-        own = {"stalls": self._stalls.count, "lost_frames": lost}
+        own = {"stalls": self._stalls.count, "lost_frames": self._count_lost()}
         return self._metrics or self._pacer.metrics() | own
+
+    def _count_lost(self) -> int:
+        return self._lost if self._standing_by else self.devices.losses() - self._losses_before
 
     def close(self) -> None:
         with self._exit:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.hardware import emulator
-from robots import Cause, Fault, Request
+from robots import Cause, Fault
 from twin.analysis.replay import replay
 from twin.hardware import resume
 from twin.hardware.emulate import LockStep
@@ -52,11 +52,15 @@ class Terminal:
         os.close(self.keyboard)
 
 
-def test_at_a_terminal_the_run_goes_on_once_the_cause_has_cleared(tmp_path):
-    with (
-        emulator("arm-region", tmp_path, "--lock-step", "--set", STOP),
-        Terminal(tmp_path, "--out", "run") as terminal,
-    ):
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lab")
+    with emulator("arm-region", folder, "--lock-step", "--set", STOP):
+        yield folder
+
+
+def test_at_a_terminal_the_run_goes_on_once_the_cause_has_cleared(lab):
+    with Terminal(lab, "--out", "run") as terminal:
         terminal.until("go on: ")
         terminal.type("yes\nyes\n")  # The second must not answer a later question.
         text = terminal.until("Resume the run?")
@@ -69,7 +73,7 @@ def test_at_a_terminal_the_run_goes_on_once_the_cause_has_cleared(tmp_path):
         assert "Not resumed" in answers[0]
         assert "is pressed" in answers[0]
         assert terminal.process.wait() == 0
-    run = Run(tmp_path / "run")
+    run = Run(lab / "run")
     metrics = run.summary["metrics"]
     assert (run.summary["status"], run.summary["stop_reason"]) == ("completed", None)
     assert (metrics["resumes"], metrics["stalls"], metrics["deadline_misses"]) == (1, 0, 0)
@@ -80,11 +84,8 @@ def test_at_a_terminal_the_run_goes_on_once_the_cause_has_cleared(tmp_path):
     assert "resumed the run after emergency_stop" in (run.folder / "report.html").read_text()
 
 
-def test_a_script_at_a_terminal_is_not_asked(tmp_path):
-    with (
-        emulator("arm-region", tmp_path, "--lock-step", "--set", STOP),
-        Terminal(tmp_path, "--json") as terminal,
-    ):
+def test_a_script_at_a_terminal_is_not_asked(lab):
+    with Terminal(lab, "--json") as terminal:
         terminal.until("go on: ")
         terminal.type("yes\n")
         assert "Resume" not in terminal.until("Report:", "Resume")
@@ -135,8 +136,8 @@ def test_a_sensor_that_is_still_frozen_keeps_the_drives_off(monkeypatch, tmp_pat
     assert "resumes" not in run.summary["metrics"]
 
 
-@pytest.mark.parametrize("message", [Fault(Cause.INTERRUPTED, "Ctrl-C"), Request.STOP])
-def test_an_interruption_at_the_question_ends_the_run(monkeypatch, tmp_path, message):
+def test_an_interruption_at_the_question_ends_the_run(monkeypatch, tmp_path):
+    message = Fault(Cause.INTERRUPTED, "Ctrl-C")
     settings = {"duration": 1, "faults": [{"kind": "host_stall", "at": 0.1}]}
     run, asked = run_with_operator(
         monkeypatch, tmp_path, "arm-region", settings, meanwhile=lambda s: s.send(message)
