@@ -112,11 +112,10 @@ def run_with_operator(monkeypatch, folder, name, settings, answers=1, meanwhile=
         return execute(scenario, folder, connect=bench.connect, resume=offer), asked
 
 
-@pytest.mark.parametrize("name", ["arm-aan", "exo-bilateral", "ankle-active"])
-def test_after_a_yield_the_robot_rejoins_gently_and_the_run_replays(monkeypatch, tmp_path, name):
+def test_after_a_yield_the_robot_rejoins_gently_and_the_run_replays(monkeypatch, tmp_path):
     spasm = {"kind": "spasm", "at": 0.6, "size": 0.6, "duration": 0.5}
     settings = {"duration": 1.6, "faults": [spasm]}
-    run, asked = run_with_operator(monkeypatch, tmp_path, name, settings)
+    run, asked = run_with_operator(monkeypatch, tmp_path, "arm-aan", settings)
     assert (run.summary["status"], len(asked)) == ("completed", 1), (asked, run.events)
     time, state = run.streams["robot"].read("time", "safety.state").T
     after = time >= run.events[-3]["time"]

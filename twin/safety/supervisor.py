@@ -93,7 +93,7 @@ class Supervisor:
         keep_out = KeepOut(model, zones)
         guard = PivotGuard(task.pivot, model) if task.pivot else None
         posture = stopped.monitor.posture if stopped else None
-        self.monitor = Monitor(task, model, limb, safety, keep_out, guard, posture)
+        self.monitor: Monitor = Monitor(task, model, limb, safety, keep_out, guard, posture)
         self.limiter = Limiter(spec, model, safety, keep_out)
         self._reflexes = Reflexes(task, model, mode, guard)
         self._admittance = Admittance(task, model, limb, safety, keep_out, self.monitor)
