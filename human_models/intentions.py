@@ -4,29 +4,47 @@ An intention only sets how the person drives the muscles. Whether the limb obeys
 strength, impairments and whatever it is strapped to.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from human_models.anatomy.parts import Anatomy
 from human_models.movements import as_plan, everyday, minimum_jerk
+from human_models.patient import Patient
 from robots import InputError
 from robots.errors import suggest
 from robots.interface import Array
-
-if TYPE_CHECKING:
-    from human_models.limb import Limb
 
 Pose = Mapping[str, float] | ArrayLike
 """Joint angles in rad: all of them in order, or some by name."""
 
 _FIRM, _LOOSE = 1e-4, 0.05
+
+
+class Actor(Protocol):
+    """What an intention uses of the `Limb` that acts it out."""
+
+    patient: Patient
+    anatomy: Anatomy
+    joints: tuple[str, ...]
+
+    @property
+    def directions(self) -> Mapping[str, tuple[int, float]]:
+        """By the name of a motion, its joint's index and its sign."""
+
+    def pose(self, angles: Pose | None = None, others: Array | None = None) -> Array:
+        """Return all joint angles, (n,) rad."""
+
+    def pose_at(self, point: ArrayLike, start: Pose | None = None) -> Array:
+        """Return the joint angles, (n,) rad, that bring the limb's end nearest a point."""
+
+    def whim(self, clock: float) -> np.random.Generator:
+        """Return the random numbers for a choice made at `clock` s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +92,7 @@ class Intention(ABC):
     """The base of all intentions."""
 
     @abstractmethod
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         """Return how this limb acts it out, from this time (s) and pose (rad)."""
 
 
@@ -87,7 +105,7 @@ def _staying(pose: Array) -> Array:
     return np.array([[0.0, *pose]])
 
 
-def _skilled(plan: Array, limb: Limb) -> Manner:
+def _skilled(plan: Array, limb: Actor) -> Manner:
     wander = 0.01 * limb.patient.motor_noise
     return Manner(plan, carry=1.0, track=1.0, brace=0.008, adapt=0.9, wander=wander, persists=True)
 
@@ -96,7 +114,7 @@ def _skilled(plan: Array, limb: Limb) -> Manner:
 class Relax(Intention):
     """Let the limb go."""
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         return Manner(_staying(pose))
 
 
@@ -112,7 +130,7 @@ class Hold(Intention):
     pose: Pose | None = None
     stiffen: float = 0.0
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         _check("stiffen", self.stiffen, 0, 1)
         manner = _skilled(_staying(limb.pose(self.pose, pose)), limb)
         return replace(manner, brace=manner.brace + self.stiffen)
@@ -133,7 +151,7 @@ class Reach(Intention):
     duration: float = 1.0
     point: ArrayLike | None = None
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         _check("duration", self.duration, 0.1, 3600)
         if (self.pose is None) == (self.point is None):
             raise InputError("Reach needs one goal; give either a pose or a point")
@@ -150,7 +168,7 @@ class _Along(Intention):
     angles: ArrayLike | Mapping[str, ArrayLike]
     repeat: bool = False
 
-    def _plan(self, limb: Limb, pose: Array) -> tuple[Array, float]:
+    def _plan(self, limb: Actor, pose: Array) -> tuple[Array, float]:
         plan = as_plan(self.times, self.angles, limb.joints, pose)
         return plan, float(plan[-1, 0] - plan[0, 0]) if self.repeat else 0.0
 
@@ -165,7 +183,7 @@ class Follow(_Along):
         repeat: Whether the movement starts again at its end.
     """
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         plan, period = self._plan(limb, pose)
         return replace(_skilled(plan, limb), period=period)
 
@@ -183,7 +201,7 @@ class Resist(_Along):
 
     force: float = 20.0
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         _check("force", self.force, 0, 1000)
         return _resisting(*self._plan(limb, pose), self.force)
 
@@ -219,7 +237,7 @@ _RESISTING = {"RT-": 16.0, "RT": 28.0}
 class Perform(_Along):
     """Act out an exercise as the patient's protocol says. The arguments are `Follow`'s."""
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         patient = limb.patient
         plan, period = self._plan(limb, pose)
         protocol = patient.protocol_at(clock)
@@ -258,7 +276,7 @@ class Push(Intention):
     direction: str
     effort: float = 0.3
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         _check("effort", self.effort, 0, 1)
         if self.direction not in limb.directions:
             remedy = suggest(str(self.direction), limb.directions)
@@ -279,7 +297,7 @@ class MoveFreely(Intention):
 
     speed: float = 1.0
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         _check("speed", self.speed, 0.05, 2)
         plan = everyday(limb.anatomy, limb.whim(clock), pose, self.speed)
         plan[:, 0] += clock

@@ -24,7 +24,7 @@ class Setup(ABC):
         derived_units: The channels that `derive` adds to the recording, with their units.
         scenario: What it was built from.
         range: How far the limb's joints may be taken.
-        margin: How far an exercise must stay from the ends of that range, rad.
+        margin: How far an exercise must stay from the ends of that range, rad, or (n,) rad.
         zones: Where the robot must not go.
         task: What any controller is told. `start_at` sets it.
         limb: What the supervisor is told of the limb. `start_at` sets it.
@@ -39,7 +39,7 @@ class Setup(ABC):
     Tables: ClassVar[type[Scenario]] = Scenario
     derived_units: Mapping[str, str] = {}
     range: LimbRange
-    margin = 0.0
+    margin: float | Array = 0.0
     zones: Sequence[Zone] = ()
     task: Task
     limb: LimbModel

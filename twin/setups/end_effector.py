@@ -56,7 +56,8 @@ class EndEffectorSetup(ArmSetup):
     tool_rotation: Array
     swivel_axis = 2
     placement: ClassVar[str]
-    margin = np.radians(8)  # a limp hand lies 5 degrees off its path
+    # A limp hand lies 5 degrees off its path, and a band round the palm hardly holds pronation.
+    margin = np.radians([8, 8, 8, 8, 20])
     rests: Sequence[Rest] = ()
 
     def __init__(self, scenario: Scenario) -> None:

@@ -61,7 +61,7 @@ class SeatedAnkle(Setup):
         """Stiffness of the straps, N/m. They also resist turning, as if 0.1 m apart. Assumed."""
 
     derived_units: Mapping[str, str] = {f"angle.{name}": "rad" for name in ANGLES}
-    margin = 0.01
+    margin: float = 0.01
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

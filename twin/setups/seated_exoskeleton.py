@@ -62,7 +62,7 @@ class SeatedExoskeleton(ArmSetup):
 
     Settings = Layout
     Tables = ExoScenario
-    margin = np.radians(6)  # for the cuffs' give
+    margin = np.radians([6, 6, 6, 6, 15])  # for the cuffs' give, which is most in pronation
     derived_units: Mapping[str, str] = {f"robot_angle.{name}": "rad" for name in ARM_ANGLES}
     scenario: ExoScenario
     task: ExoTask

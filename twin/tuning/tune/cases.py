@@ -9,6 +9,7 @@ import numpy as np
 
 from human_models import Patient, population
 from robots import InputError
+from twin.batch.job import without_warnings
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
@@ -80,7 +81,8 @@ def draw_cases(
     def case(person: Patient, turn: int) -> Case:
         changes = {"seed": next(seeds), **dealt[turn % len(dealt)]}
         made = load_scenario(scenario, {"patient": person, **fixed}, changes)
-        build_rig(made).check()
+        with without_warnings():
+            build_rig(made).check()
         return Case(made)
 
     def drawn(stream: int, turn: int) -> Iterator[Case]:
