@@ -68,7 +68,8 @@ class EndEffectorSetup(ArmSetup):
     gravity: ClassVar[Point]
     facing: ClassVar[Array]
     placement: ClassVar[str]
-    margin = np.radians(8)  # a limp hand lies 5 degrees off its path
+    # A limp hand lies 5 degrees off its path, and a band round the palm hardly holds pronation.
+    margin = np.radians([8, 8, 8, 8, 20])
     rests: Sequence[Rest] = ()
     offers_placement = True
 
