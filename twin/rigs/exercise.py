@@ -18,6 +18,7 @@ class Exercise(ABC):
     Attributes:
         Tables: The scenario's schema with this exercise's tables, if `Settings` is not enough.
         needs: The kind of setup that it can run on.
+        display: Its own `Display`, as `module:Class`. Empty: the therapy's.
         derived_units: The channels that `derive` adds to the recording, with their units.
         scenario: What it was built from.
         setup: What it runs on.
@@ -33,6 +34,7 @@ class Exercise(ABC):
 
     Tables: ClassVar[type[Scenario]] = Scenario
     needs: ClassVar[type[Setup]] = Setup
+    display: ClassVar[str] = ""
     derived_units: Mapping[str, str] = {}
     task: Task
     narrowing = ""

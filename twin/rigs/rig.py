@@ -79,7 +79,7 @@ class Rig:
 
     def display(self) -> Display:
         """Return what guides a real patient."""
-        return pkgutil.resolve_name(self.therapy.display)(self.exercise)
+        return pkgutil.resolve_name(self.exercise.display or self.therapy.display)(self.exercise)
 
     def poses(self, scene: Scene, values: Mapping[str, float]) -> list[Array]:
         """Return joint positions of the robot and of each limb, to draw one cycle's channels.

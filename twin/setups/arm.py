@@ -15,6 +15,7 @@ ELBOW = ARM_ANGLES.index("elbow")
 
 # A point within reach is found to a tenth of a millimetre, with the elbow doing the work.
 _JOINT_EASE = np.array([0.05, 0.05, 0.05, 1.0, 0.001])
+_ASIDE = np.array([0.3 * (name == "shoulder_abduction") for name in ARM_ANGLES])  # rad
 
 
 class ArmKinematics:
@@ -69,6 +70,13 @@ class ArmKinematics:
         forearm, raised = self._forearm()
         lever = point - self.elbow
         return self.flexed(float(np.arctan2(lever @ raised, lever @ forearm)))
+
+    def guess(self, point: Array) -> Array:
+        """Return joint angles (5,) from which `reach` finds a point (3,) anywhere around."""
+        if self.home.any():
+            return self.home
+        # An arm that lies straight along the trunk is a saddle for the search.
+        return self.pointing_at(point) + _ASIDE
 
     def reach(self, point: Array, guess: Array) -> Array | None:
         """Return joint angles near `guess` that put the palm at `point`, or None if none do."""

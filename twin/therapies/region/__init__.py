@@ -18,7 +18,7 @@ THERAPY = Therapy(
         Analysis(f"{__name__}.protocol_plots:recognition_panels", _RECOGNISING),
         Analysis(f"{__name__}.protocol_plots:estimation_panels", _ESTIMATING),
     ),
-    display=f"{__name__}.display:ArmDisplay",
+    display="twin.therapies.path_display:PathDisplay",
     sections=f"{__name__}.protocol_plots:add_protocols",
     calibrations=dict.fromkeys(("pso-svm", "lstm-kf"), f"{__name__}.calibration:ArmCalibration"),
 )
