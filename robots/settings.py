@@ -1,10 +1,8 @@
 """Validated settings, and reading them from the TOML files that people write."""
 
 import codecs
-import importlib
 import math
 import re
-import sys
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -23,6 +21,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from robots.errors import InputError, suggest
+from robots.imports import import_named
 
 T = TypeVar("T")
 
@@ -199,30 +198,18 @@ def import_class(name: str, base: type[T], key: str, folder: Path | None = None)
     """Import a user's class.
 
     Args:
-        name: `module:Class`. The module is looked for in `folder`, the working folder and on
-            Python's path.
+        name: `module:Class` or `path/to/file.py:Class`. It is looked for in `folder` and in the
+            working folder, and a module also on Python's path.
         base: The class it must derive from.
         key: The setting that named it, for messages.
         folder: Where the file that named it lies.
     """
-    module_name, _, class_name = name.partition(":")
-    added = [str(p) for p in (folder, Path.cwd()) if p is not None and str(p) not in sys.path]
-    sys.path[:0] = added
-    try:
-        found: Any = importlib.import_module(module_name)
-    except Exception as error:
-        raise InputError(
-            f"{key} = '{name}': importing '{module_name}' failed ({type(error).__name__}: "
-            f"{error}); write module:Class, with the module beside the file that names it or "
-            "in the working folder"
-        ) from None
-    finally:
-        for entry in added:
-            sys.path.remove(entry)
-    if not hasattr(found, class_name):
-        classes = [n for n, v in vars(found).items() if isinstance(v, type)]
-        raise InputError(f"{key} = '{name}': no such class; {suggest(class_name, classes)}")
-    found = getattr(found, class_name)
+    folders = [Path()] if folder is None else [folder, Path()]
+    return check_class(import_named(name, key, folders).value, base, key, name)
+
+
+def check_class(found: object, base: type[T], key: str, name: str) -> type[T]:
+    """Return what the setting `key` has named, or refuse it if it is no subclass of `base`."""
     if not (isinstance(found, type) and issubclass(found, base)):
         raise InputError(f"{key} = '{name}': derive the class from {base.__name__}")
     return found

@@ -2,9 +2,7 @@
 
 import contextlib
 import hashlib
-import inspect
 import json
-import sys
 from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
@@ -12,31 +10,25 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from robots.imports import files_behind
 from twin.batch.folder import PLAN
 
 if TYPE_CHECKING:
     from twin.scenario.schema import Scenario
 
 _PACKAGES = ("twin", "robots", "controllers", "human_models")
-
-
-def controller_folder(scenario: "Scenario") -> Path | None:
-    """Return the folder from which a user's controller was imported; None for a built-in one."""
-    name, colon, _ = scenario.controller.type.partition(":")
-    file = getattr(sys.modules.get(name), "__file__", None)
-    if not colon or file is None or name.partition(".")[0] in _PACKAGES:
-        return None
-    path = Path(file).resolve()
-    return path.parents[name.count(".") + (path.stem == "__init__")]
+_NAMING_FILES = ("controller", "robot", "layout", "exercise")
 
 
 def fingerprint(scenario: "Scenario") -> str:
     """Digest all that decides a run: its settings, the files that they name, and the code."""
-    table = scenario.model_dump(mode="json", exclude={"name", "notes", "tuning"})
+    table = scenario.model_dump(mode="json", exclude={"name", "notes", "tuning", "sources"})
     digest = hashlib.sha256(json.dumps(table, sort_keys=True).encode() + _own_code())
-    files = [file for key in ("controller", "robot") for file in _named_files(table[key])]
-    if (folder := controller_folder(scenario)) is not None:
-        files += _user_code(scenario.controller_class, folder)
+    files = list(_named_files([table[key] for key in _NAMING_FILES]))
+    others = [own for key, own in table.items() if key not in _NAMING_FILES]
+    files += _named_files([own.get("file") for own in others if isinstance(own, dict)])
+    for found in scenario.code.values():
+        files += files_behind(found)
     for file in files:
         digest.update(file.read_bytes())
     return digest.hexdigest()[:24]
@@ -51,14 +43,6 @@ def _own_code() -> bytes:
             if file.suffix in (".py", ".urdf", ".onnx", ".npz") or file.name == "model.json":
                 digest.update(file.read_bytes())
     return digest.digest()
-
-
-def _user_code(kind: type, folder: Path) -> list[Path]:
-    """List the files of a controller's classes, and of the neighbours that their modules use."""
-    modules = [inspect.getmodule(parent) for parent in kind.__mro__]
-    modules += [inspect.getmodule(item) for item in vars(modules[0]).values()]
-    files = {Path(file).resolve() for m in modules if (file := getattr(m, "__file__", None))}
-    return sorted(file for file in files if file.is_relative_to(folder) and file.is_file())
 
 
 def _named_files(value: Any) -> Iterator[Path]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from twin.batch.fingerprint import controller_folder, fingerprint
+from twin.batch.fingerprint import fingerprint
 from twin.batch.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -24,16 +24,12 @@ class Job:
 
     Attributes:
         scenario: The resolved scenario, as TOML.
-        controller: Its `controller.type`.
-        source: The folder from which the controller's module is imported.
         folder: The sender's working folder, from which relative paths start.
         duration: The exercise's length, s.
         key: Equal for two jobs only if they must give the same outcome.
     """
 
     scenario: str
-    controller: str
-    source: Path | None
     folder: Path
     duration: float
     key: str
@@ -43,13 +39,10 @@ class Job:
         """Pack a scenario."""
         from twin.scenario.write import to_toml
 
-        name, source = scenario.controller.type, controller_folder(scenario)
-        key = fingerprint(scenario)
-        return cls(to_toml(scenario), name, source, Path.cwd(), scenario.duration, key)
+        return cls(to_toml(scenario), Path.cwd(), scenario.duration, fingerprint(scenario))
 
     def run(self) -> Outcome:
         """Simulate it in this process, keeping no recording."""
-        from controllers.registry import find_controller
         from robots import Cause, InputError
         from twin.loop.runner import execute
         from twin.recording.harm import breaches
@@ -63,9 +56,8 @@ class Job:
             file = Path(scratch, "scenario.toml")
             file.write_text(self.scenario, encoding="utf-8")
             try:
-                find_controller(self.controller, self.source)
-                scenario = load_scenario(file)
                 with without_warnings():
+                    scenario = load_scenario(file)
                     summary = execute(scenario, Path(scratch, "run")).summary
             except InputError as error:
                 return Outcome("refused", detail=str(error))
@@ -82,8 +74,9 @@ class Job:
 
 @contextlib.contextmanager
 def without_warnings() -> Iterator[None]:
-    """Keep each of many runs from saying that its exercise was narrowed, or its files differ."""
-    logs = [logging.getLogger(name) for name in ("twin.rigs.rig", "twin.scenario.load")]
+    """Keep each of many runs from repeating the warnings about its files and its exercise."""
+    names = ("twin.rigs.rig", "twin.scenario.load", "twin.scenario.parts")
+    logs = [logging.getLogger(name) for name in names]
     for log in logs:
         log.disabled = True
     try:

@@ -23,6 +23,7 @@ from twin.envs.observer import LIMIT, Observer
 from twin.envs.window import Window
 from twin.loop.session import Session
 from twin.recording.metrics import common_metrics
+from twin.recording.own_metrics import OwnMetrics
 from twin.recording.run import Run
 from twin.rigs.rig import Rig, build_rig
 from twin.scenario.load import load_scenario
@@ -65,6 +66,7 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
         self._choices = [load_scenario(self._scenario, {"patient": p, **fixed}) for p in patients]
         self._rig = build_rig(self._scenario)
         self._rig.check()
+        self._own_metrics = OwnMetrics(self._scenario.metric_functions)
         rate = self._rig.task.spec.rate
         if action_period is not None and not 0 < action_period < math.inf:
             raise InputError(f"action_period = {action_period}: give a time in s above 0")
@@ -142,6 +144,8 @@ class TwinEnv(gymnasium.Env[Vector, Vector], ABC):
         fault, window = session.supervisor.fault, self._window.view()
         metrics = self._rig.metrics(window) | common_metrics(window)
         del metrics["chatter_pct"]  # it must last longer than the window to count
+        window.summary = {"metrics": dict(metrics)}
+        metrics |= self._own_metrics.of(window, metrics)
         info = {
             # A metric that needs more than the window is left out, as NaN equals nothing.
             "metrics": {name: float(v) for name, v in metrics.items() if math.isfinite(v)},

@@ -113,6 +113,11 @@ def calibrations() -> dict[str, str]:
 def find_calibration(kind: str) -> type[Calibration]:
     """Return the calibration that a model kind learns from."""
     known = calibrations()
+    if ":" in kind:
+        raise InputError(
+            f"'{kind}' is a kind of your own, which has no trials to record; collect those of a "
+            "built-in kind, or list your own runs in a manifest"
+        )
     if kind not in known:
         raise InputError(f"'{kind}' is no model kind; {suggest(kind, known)}")
     return import_class(known[kind], Calibration, "kind")

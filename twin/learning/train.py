@@ -10,18 +10,19 @@ from typing import Any, get_origin
 
 import numpy as np
 
-from controllers.perception import Example, Model, load_model
+from controllers.perception import Decoder, Example, Model, load_model
 from controllers.perception.registry import find_kind
 from robots import InputError
 from twin.learning.evaluate import match_labels, score
 from twin.learning.examples import choose_signals, fingerprint, load_examples, read_trials
+from twin.learning.kinds import kind_name
 from twin.outputs import filling
 
 _log = logging.getLogger(__name__)
 
 
 def train(
-    kind: str,
+    kind: str | type[Decoder],
     manifest: str | Path,
     out: str | Path,
     settings: Mapping[str, Any] | None = None,
@@ -32,13 +33,14 @@ def train(
     """Train a model on the trials of a manifest, and store it.
 
     Args:
-        kind: Such as `pso-svm`.
+        kind: Such as `pso-svm`; or your own `Decoder`, as a class or as `file.py:Class`.
         manifest: The data set.
         out: A new or empty folder.
         settings: Changes to the kind's settings.
         base: A shipped model's name or a model folder, to adapt to these trials.
         progress: Is told the share done.
     """
+    kind = kind_name(kind)
     if base is None:
         model = draft(kind, settings)
     else:

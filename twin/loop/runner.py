@@ -20,6 +20,7 @@ from twin.outputs import output_folder
 from twin.recording.forked import ForkedRecorder
 from twin.recording.harm import harm_metrics
 from twin.recording.metrics import common_metrics
+from twin.recording.own_metrics import add_own_metrics
 from twin.recording.recorder import Recorder, robot_channels
 from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
 from twin.rigs.rig import Rig, build_rig
@@ -90,6 +91,7 @@ def execute(
         backend = "sim" if truth else "hw"
         origin = {"backend": backend, "scenario": scenario.name, "seed": scenario.seed}
         models = {name: feed.model.digest for name, feed in controller.feeds.items()}
+        origin |= {} if rig.usual else {"derived": list(rig.derived_units)}
         create_run(folder, kind="run", **origin, **({"models": models} if models else {}))
         store_scenario(scenario, [f.model for f in controller.feeds.values()], folder / SCENARIO)
         clock = _wall_clock(robot)
@@ -135,7 +137,9 @@ def execute(
     summary["metrics"] |= own_metrics
     run.summary = summary
     try:
-        write_json(folder / SUMMARY, summary)
+        write_json(folder / SUMMARY, summary)  # first, as a user's metric may never return
+        if add_own_metrics(summary, folder, scenario.metric_functions):
+            write_json(folder / SUMMARY, summary)
     except OSError:
         # The caller still has to learn why the run stopped.
         if recorder.error is None:
@@ -159,6 +163,7 @@ def summarise(run: Run, rig: Rig, fault: Fault | None) -> dict[str, Any]:
         "duration_s": cycles / rig.task.spec.rate,
         "realtime_factor": None,
         "metrics": metrics,
+        **({"narrowing": rig.exercise.narrowing} if rig.exercise.narrowing else {}),
     }
 
 

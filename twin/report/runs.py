@@ -12,13 +12,16 @@ from robots import InputError
 from robots.settings import read_toml
 from twin.loop.runner import summarise
 from twin.recording.harm import breaches
+from twin.recording.metrics import common_metrics
 from twin.recording.run import REPORT, SCENARIO, Run
+from twin.report.generic import channel_panels, controller_signals, recorded_panels
 from twin.report.page import WIDTH, Page
 from twin.report.panels import Panel, Series, add_panels, series_panel
 from twin.report.patient import patient_panels
 from twin.rigs.rig import Rig, build_rig
+from twin.rigs.stored import NotLaidOutError
 from twin.scenario.load import read_stored
-from twin.scenario.schema import FORMAT
+from twin.scenario.schema import FORMAT, Scenario
 from twin.scenario.write import toml_value
 from twin.sim.camera import Camera
 
@@ -30,7 +33,8 @@ _PICTURE_AT = 0.2  # of the recording; the limb is then well on its way
 class _Entry:
     label: str
     run: Run
-    rig: Rig
+    scenario: Scenario
+    rig: Rig | None  # None if only the user's code could lay it out
     summary: dict[str, Any]
 
     @property
@@ -44,11 +48,11 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
     labels = names if len(set(names)) == len(names) else [str(run.folder) for run in runs]
     entries = [_open(label, run) for label, run in zip(labels, runs, strict=True)]
     alone = len(entries) == 1
-    page = Page(entries[0].rig.scenario.name if alone else f"{len(entries)} runs side by side")
+    page = Page(entries[0].scenario.name if alone else f"{len(entries)} runs side by side")
     for entry in entries:
         _add_outcome(page, entry, "" if alone else f"{entry.label}: ")
-    if alone and entries[0].rig.scenario.notes:
-        page.text(entries[0].rig.scenario.notes)
+    if alone and entries[0].scenario.notes:
+        page.text(entries[0].scenario.notes)
     if any(entry.summary["backend"] == "sim" for entry in entries):
         page.text(
             "A simulated patient shows how the software behaves, not how a person would.", "note"
@@ -57,23 +61,25 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
     columns = ["value"] if alone else labels
     drawn = [entry for entry in entries if entry.has_samples]
     groups = [drawn[i : i + _COLUMNS] for i in range(0, len(drawn), _COLUMNS)]
-    for group in groups[:1]:
+    for group in filter(None, [[e for e in group if e.rig] for group in groups[:1]]):
         _add_scenes(page, group)
     page.heading("Metrics")
     page.table(["metric", *columns], _compare([entry.summary["metrics"] for entry in entries]))
     _add_events(page, entries)
-    for name in dict.fromkeys(filter(None, (entry.rig.therapy.sections for entry in drawn))):
-        own = [(e.rig.exercise, e.run) for e in drawn if e.rig.therapy.sections == name]
+    usual = [(e.rig, e.run) for e in drawn if e.rig and e.rig.usual]
+    for name in dict.fromkeys(filter(None, (rig.therapy.sections for rig, _ in usual))):
+        own = [(rig.exercise, run) for rig, run in usual if rig.therapy.sections == name]
         pkgutil.resolve_name(name)(page, own)
     page.heading("Signals")
     for group in groups:
-        add_panels(page, [(e.label, e.run, [*e.rig.panels(e.run), *_panels(e)]) for e in group])
+        add_panels(page, [(e.label, e.run, _all_panels(e)) for e in group])
 
     page.heading("Settings")
     tables = [dict(_flatten(read_toml(e.run.folder / SCENARIO, FORMAT))) for e in entries]
     settings = _compare(tables)
     differing = [row for row in settings if len(set(row[1:])) > 1]
-    main = [row for row in settings if row[0].startswith("controller.")] if alone else differing
+    shown = ("controller.", "exercise.") if "derived" in runs[0].header else "controller."
+    main = [row for row in settings if row[0].startswith(shown)] if alone else differing
     page.table(["setting", *columns], main)
     page.table(["setting", *columns], settings, folded="All settings")
     origins = _compare([dict(_flatten(entry.run.header)) for entry in entries])
@@ -84,13 +90,28 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
 def _open(label: str, run: Run) -> _Entry:
     if run.header.get("kind") != "run":
         raise InputError(f"{run.folder} is an imported recording; report it on its own")
-    rig = build_rig(read_stored(run.folder / SCENARIO))
+    scenario = read_stored(run.folder / SCENARIO)
+    try:
+        rig = build_rig(scenario)
+    except NotLaidOutError:
+        return _Entry(label, run, scenario, None, run.summary or _unfinished(run))
     summary = run.summary or summarise(run, rig, None) | {"status": "unfinished"}
-    return _Entry(label, run, rig, summary)
+    return _Entry(label, run, scenario, rig, summary)
+
+
+def _unfinished(run: Run) -> dict[str, Any]:
+    """Summarise a killed run from its recording alone."""
+    robot = run.streams.get("robot")
+    return {
+        "status": "unfinished",
+        "backend": run.header["backend"],
+        "duration_s": len(robot) / robot.rate if robot else 0.0,
+        "metrics": common_metrics(run) if robot else {},
+    }
 
 
 def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
-    summary, patient = entry.summary, entry.rig.scenario.patient
+    summary, patient = entry.summary, entry.scenario.patient
     span = f"{summary['duration_s']:.1f} s on {summary['backend']}, patient {patient.name}"
     if summary["status"] == "completed":
         page.text(f"{prefix}Completed: {span}.", "good")
@@ -105,9 +126,9 @@ def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
             page.text(f"{prefix}At {event['time']:.1f} s {event['detail']}.", "warning")
     if stalls := sum(event["kind"] == "stall" for event in entry.run.events):
         page.text(f"{prefix}Stalls of the host: {stalls}.", "warning")
-    if narrowing := entry.rig.exercise.narrowing:
+    if narrowing := entry.rig.exercise.narrowing if entry.rig else summary.get("narrowing"):
         page.text(f"{prefix}Narrowed to the patient's range: {narrowing}.", "warning")
-    for breach in breaches(summary, entry.rig.scenario):
+    for breach in breaches(summary, entry.scenario):
         page.text(f"{prefix}Unsafe for the patient: {breach}.", "bad")
 
 
@@ -140,6 +161,7 @@ def _add_scenes(page: Page, entries: Sequence[_Entry]) -> None:
     with page.figure(description, size[1] / 100, width * len(entries), auto_layout=False) as figure:
         for index, entry in enumerate(entries):
             axes = figure.add_axes((index / len(entries), 0, 1 / len(entries), 1))
+            assert entry.rig is not None
             rig, scene = entry.rig, entry.rig.scene()
             values = _cycle_at(entry.run, _PICTURE_AT * entry.summary["duration_s"])
             with Camera(rig.task.model, scene, size) as camera:
@@ -162,14 +184,26 @@ def _cycle_at(run: Run, time: float) -> dict[str, float]:
     return values
 
 
-def _panels(entry: _Entry) -> list[Panel]:
-    run, spec = entry.run, entry.rig.task.spec
+def _all_panels(entry: _Entry) -> list[Panel]:
+    """Return the therapy's plots, those of channels that it does not know, and the common ones."""
+    run = entry.run
+    rig = entry.rig
+    own = channel_panels(run, "Exercise", run.header.get("derived", ()))
+    if ":" in entry.scenario.controller.type or not (rig and rig.usual):
+        own += channel_panels(run, "Controller", controller_signals(run))
+    if rig is None:
+        return [*own, *recorded_panels(run, entry.scenario.safety.max_force)]
+    return [*rig.panels(run), *own, *_panels(rig, run)]
+
+
+def _panels(rig: Rig, run: Run) -> list[Panel]:
+    spec = rig.task.spec
     # A slide that only sets the robot up would dwarf the joints that move the limb.
-    moving = [j for j in range(len(spec.joints)) if j not in entry.rig.task.aligning]
+    moving = [j for j in range(len(spec.joints)) if j not in rig.task.aligning]
     efforts = [Series(f"effort.{spec.joints[j]}", spec.joints[j]) for j in moving]
     unit = " or ".join(dict.fromkeys("N" if spec.prismatic[j] else "N m" for j in moving))
     panels = [
-        *patient_panels(entry.rig, run),
+        *patient_panels(rig, run),
         series_panel(run, "Joint forces" if unit == "N" else "Joint torques", unit, efforts),
     ]
     emg = [

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import robots
 from controllers import Task
@@ -18,7 +18,7 @@ class Exercise(ABC):
     Attributes:
         Tables: The scenario's schema with this exercise's tables, if `Settings` is not enough.
         needs: The kind of setup that it can run on.
-        display: Its own `Display`, as `module:Class`. Empty: the therapy's.
+        display: Its own `Display`, as `module:Class`. Empty: the therapy's, or a plain one.
         derived_units: The channels that `derive` adds to the recording, with their units.
         scenario: What it was built from.
         setup: What it runs on.
@@ -30,7 +30,7 @@ class Exercise(ABC):
         """The exercise."""
 
         type: str = ""
-        """An exercise of your own, as module:Class. Empty: the therapy's."""
+        """An exercise of your own, as module:Class or file.py:Class. Empty: the therapy's."""
 
     Tables: ClassVar[type[Scenario]] = Scenario
     needs: ClassVar[type[Setup]] = Setup
@@ -42,6 +42,11 @@ class Exercise(ABC):
     def __init__(self, scenario: Scenario, setup: Setup) -> None:
         self.scenario = scenario
         self.setup = setup
+
+    @property
+    def settings(self) -> Any:
+        """The `[exercise]` table, as `Settings`."""
+        return self.scenario.exercise  # type: ignore[attr-defined]
 
     def narrow(self, poses: Array, start: Array) -> Array:
         """Scale poses (k, n) that begin at `start` (n,) to the patient's range, and note it."""

@@ -2,15 +2,22 @@
 
 import logging
 import pkgutil
+import traceback
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from robots import InputError, TwinError
+from robots.imports import files_behind
 from robots.injection import Schedule
 from robots.interface import Array
 from twin.recording.run import Run
 from twin.rigs.display import Display
+from twin.rigs.exercise import Exercise
+from twin.rigs.pose_display import PoseDisplay
+from twin.rigs.setup import Setup
 from twin.rigs.therapy import applicable, find_therapy
 from twin.scenario.schema import Scenario
 from twin.sim.scene import Scene
@@ -35,19 +42,25 @@ class Rig:
         limb: What the supervisor is told of the limb.
         zones: Where the robot must not go.
         derived_units: The channels that `derive` adds to the recording, with their units.
+        usual: Whether the exercise is the therapy's, or derived from it. The therapy's metrics,
+            plots and display can read no other.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.therapy = find_therapy(scenario.rig)
-        self.setup = scenario.setup_class(scenario)
-        self.exercise = scenario.exercise_class(scenario, self.setup)
+        self.setup: Setup = _construct(scenario.setup_class, scenario)
+        self.exercise: Exercise = _construct(scenario.exercise_class, scenario, self.setup)
+        if not hasattr(self.exercise, "task") or not hasattr(self.setup, "limb"):
+            raise InputError(
+                f"{type(self.exercise).__name__} has laid out no task; in its constructor, set "
+                "self.task from setup.start_at(pose)"
+            )
         self.task = self.exercise.task
         self.limb = self.setup.limb
         self.zones = self.setup.zones
         self.derived_units = {**self.setup.derived_units, **self.exercise.derived_units}
-        # The therapy's metrics and plots read its own exercise, or one derived from that.
-        self._usual = isinstance(self.exercise, pkgutil.resolve_name(self.therapy.exercise))
+        self.usual = isinstance(self.exercise, pkgutil.resolve_name(self.therapy.exercise))
 
     def check(self) -> None:
         """Raise `InputError` if the exercise is beyond the robot or the patient, or else warn."""
@@ -68,18 +81,19 @@ class Rig:
     def metrics(self, run: Run) -> dict[str, float]:
         """Return the therapy's metrics of a recording. Each name ends in its unit."""
         found: dict[str, float] = {}
-        for function in applicable(self.therapy.metrics if self._usual else (), run):
+        for function in applicable(self.therapy.metrics if self.usual else (), run):
             found |= function(self.exercise, run)
         return found
 
     def panels(self, run: Run) -> list["Panel"]:
         """Return the therapy's plots for the report."""
-        functions = applicable(self.therapy.plots if self._usual else (), run)
+        functions = applicable(self.therapy.plots if self.usual else (), run)
         return [panel for function in functions for panel in function(self.exercise, run)]
 
     def display(self) -> Display:
         """Return what guides a real patient."""
-        return pkgutil.resolve_name(self.exercise.display or self.therapy.display)(self.exercise)
+        name = self.exercise.display or (self.therapy.display if self.usual else "")
+        return pkgutil.resolve_name(name)(self.exercise) if name else PoseDisplay(self.exercise)
 
     def poses(self, scene: Scene, values: Mapping[str, float]) -> list[Array]:
         """Return joint positions of the robot and of each limb, to draw one cycle's channels.
@@ -121,6 +135,22 @@ class Rig:
             schedule = Schedule(scenario.faults, self.task.spec, mains)
             return FaultySimRobot(self.plant(), delay, resolution, schedule, scenario.seed)
         return SimRobot(self.plant(), delay, resolution)
+
+
+def _construct(part: type, *arguments: Any) -> Any:
+    """Construct a setup or an exercise. A mistake in a user's class is bad input."""
+    try:
+        return part(*arguments)
+    except Exception as error:
+        if isinstance(error, TwinError) or part.__module__.startswith("twin."):
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if Path(frame.filename) in files_behind(part)]
+        where = f"{own[-1].filename}, line {own[-1].lineno}" if own else "the class"
+        raise InputError(
+            f"{part.__name__} could not be constructed ({type(error).__name__}: {error}); "
+            f"correct {where}"
+        ) from error
 
 
 def build_rig(scenario: Scenario) -> Rig:

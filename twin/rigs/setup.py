@@ -34,7 +34,7 @@ class Setup(ABC):
         """Where the patient is."""
 
         type: str = ""
-        """A built-in setup's name, or module:Class. Empty: the therapy's own."""
+        """A built-in setup's name, module:Class or file.py:Class. Empty: the therapy's own."""
 
     Tables: ClassVar[type[Scenario]] = Scenario
     derived_units: Mapping[str, str] = {}

@@ -3,14 +3,13 @@
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field, create_model
 
 from robots.errors import InputError, suggest
-from robots.settings import import_class
 from twin.recording.run import Run
 from twin.rigs.exercise import Exercise
 from twin.rigs.setup import Setup
@@ -90,24 +89,12 @@ def find_therapy(name: Any) -> Therapy:
     return pkgutil.resolve_name(f"twin.therapies.{_RELEASED_NAMES.get(name, name)}:THERAPY")
 
 
-def find_setup(name: str, folder: Path | None = None) -> type[Setup]:
-    """Return a built-in setup, or a user's `module:Class`."""
-    if ":" not in name and name not in SETUPS:
-        raise InputError(
-            f"layout.type = '{name}' is not built in, nor of the form module:Class; "
-            f"{suggest(name, SETUPS)}"
-        )
-    return import_class(SETUPS.get(name, name), Setup, "layout.type", folder)
+def usual_class(therapy: Therapy, table: str) -> Any:
+    """Return a therapy's class for the table `layout` or `exercise`."""
+    return pkgutil.resolve_name(SETUPS[therapy.setup] if table == "layout" else therapy.exercise)
 
 
-def find_exercise(name: str, folder: Path | None = None) -> type[Exercise]:
-    """Return the exercise that `module:Class` names."""
-    if ":" not in name:
-        raise InputError(f"exercise.type = '{name}': write module:Class, or leave it out")
-    return import_class(name, Exercise, "exercise.type", folder)
-
-
-@cache
+@lru_cache(maxsize=64)
 def schema_of(setup: type[Setup], exercise: type[Exercise]) -> type[Scenario]:
     """Return the schema of a scenario with these parts."""
     if not issubclass(setup, exercise.needs):
@@ -115,10 +102,14 @@ def schema_of(setup: type[Setup], exercise: type[Exercise]) -> type[Scenario]:
             f"the exercise {exercise.__name__} needs a setup of kind {exercise.needs.__name__}, "
             f"and {setup.__name__} is none; change layout.type"
         )
+    for part, base in ((setup, Setup), (exercise, Exercise)):
+        if "type" not in getattr(part.Settings, "model_fields", ()):
+            raise InputError(f"{part.__name__}.Settings: derive it from {base.__name__}.Settings")
     bases = [tables for tables in (exercise.Tables, setup.Tables) if tables is not Scenario]
     tables: dict[str, Any] = {
         name: (part.Settings, Field(default_factory=dict, validate_default=True))
         for name, part in (("layout", setup), ("exercise", exercise))
     }
-    base = tuple(bases) or Scenario
-    return create_model("Scenario", __base__=base, __doc__=Scenario.__doc__, **tables)
+    return create_model(
+        "Scenario", __base__=tuple(bases) or Scenario, __doc__=Scenario.__doc__, **tables
+    )

@@ -7,19 +7,21 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 from controllers import Controller
-from controllers.perception.model import locate_models
-from controllers.registry import find_controller
 from human_models import PATIENTS, Patient, load_patient
 from robots.description import locate_urdf, read_description
 from robots.errors import InputError, suggest
-from robots.settings import check_format, merge, read_toml
-from twin.rigs.therapy import THERAPIES, find_exercise, find_setup, find_therapy, schema_of
+from robots.settings import check_format, import_class, merge, read_toml
+from twin.rigs.exercise import Exercise
+from twin.rigs.setup import Setup
+from twin.rigs.stored import StoredExercise, StoredSetup
+from twin.rigs.therapy import SETUPS, THERAPIES, find_therapy, schema_of, usual_class
 from twin.scenario.migrate import as_recorded
+from twin.scenario.parts import Parts
 from twin.scenario.schema import FORMAT, Scenario, StoredController
 
 _log = logging.getLogger(__name__)
 
-_FINDERS = {"layout": find_setup, "exercise": find_exercise}
+_OURS = ("twin.setups.", "twin.therapies.")
 
 # These describe the session, not the person, so they outlast a change of patient.
 _SESSION_KEYS = ("protocol", "effort", "events", "side")
@@ -52,46 +54,56 @@ def load_scenario(
     Args:
         source: A built-in name, a TOML file, or a scenario to start from.
         overrides: Dotted keys and their values, applied in order. `patient` may be a name, a
-            file or a `Patient`, and `controller.type` may be a class.
+            file or a `Patient`, and a class or a function may stand for its name.
         folder: Where the paths in both start, if not in the working folder.
     """
     here = folder or Path()
     if isinstance(source, Scenario):
-        table = source.model_dump(mode="json", exclude_none=True)
-        layers = [(table, here)]
-        kind: type[Controller] | None = source.controller_class
-        parts = {"layout": source.setup_class, "exercise": source.exercise_class}
-        parts = {key: part for key, part in parts.items() if table[key]["type"]}
+        layers = [(source.model_dump(mode="json", exclude_none=True), here)]
+        parts = Parts(source)
     else:
-        layers, kind = list(_layers(source, here, ())), None
-        parts = {}
+        layers = list(_layers(source, here, ()))
+        parts = Parts()
     written = len(layers)
     layers += [(_nest(changes), here) for changes in overrides if changes]
 
-    table = {}
+    table: dict[str, Any] = {}
     for number, (layer, home) in enumerate(layers):
         if "extends" in layer:
             raise InputError("'extends' cannot be overridden; write it in the scenario's file")
         layer = _with_patient(table, layer, home, in_file=number < written)
         layer = _with_robot(table, layer, home)
-        layer, kind = _with_controller(table, layer, home, kind)
-        _choose_parts(table, layer, home, parts)
+        layer = parts.follow(table, layer, home)
         table = merge(table, _with_files(layer, home))
-    if kind is None:
+    if "type" not in table.get("controller", {}):
         raise InputError(f'{source}: controller.type is missing; add it, or extends = "arm-region"')
-    scenario = _validate(table, kind.Settings, parts)
-    scenario._controller_class = kind
-    return scenario
+    code = parts.finish(table)
+    return _validate(table, code[table["controller"]["type"]].Settings, code)
 
 
-def read_stored(path: Path) -> Scenario:
-    """Read the scenario of a recorded run, without importing its controller."""
+def read_stored(path: Path, *, trusted: bool = False) -> Scenario:
+    """Read the scenario of a recorded run, and import no code of the user's.
+
+    Args:
+        path: Its file.
+        trusted: Whether the run is our own and under way, so that a user's setup and exercise are
+            imported. Otherwise `twin.rigs.stored` stands in for them.
+    """
     table = merge(read_toml(path, FORMAT), _nest(as_recorded(path)))
     if isinstance(table.get("robot"), dict):
         table["robot"] = locate_urdf(table["robot"], path.parent)
-    parts: dict[str, Any] = {}
-    _choose_parts({}, table, path.parent, parts)
-    return _validate(table, StoredController, parts)
+    names = {key: _type_of(table, key) for key in ("layout", "exercise")}
+    own = [name for name in names.values() if ":" in name and not name.startswith(_OURS)]
+    if own and not trusted:
+        scenario = _with_stand_ins(table, names["layout"], own_setup=names["layout"] in own)
+    else:
+        named = {key: {"type": name} for key, name in names.items()}
+        named["sources"] = table.get("sources", {})
+        parts = Parts()
+        code = parts.finish(parts.follow({}, named, path.parent))
+        scenario = _validate(table, StoredController, code)
+    scenario._recording = path.parent
+    return scenario
 
 
 def parse_value(text: str) -> Any:
@@ -118,35 +130,40 @@ def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
 
 
 def _validate(
-    table: dict[str, Any], settings: type[Controller.Settings], parts: Mapping[str, Any]
+    table: dict[str, Any],
+    settings: type[Controller.Settings],
+    code: Mapping[str, Any],
+    classes: tuple[type[Setup], type[Exercise]] | None = None,
 ) -> Scenario:
     check_format(table.get("format", FORMAT), FORMAT, Path("the scenario"))
     therapy = find_therapy(table.get("rig"))
-    setup = parts.get("layout") or find_setup(therapy.setup)
-    exercise = parts.get("exercise") or find_exercise(therapy.exercise)
+    setup, exercise = classes or [
+        code.get(_type_of(table, key)) or usual_class(therapy, key)
+        for key in ("layout", "exercise")
+    ]
     controller = settings.parse(table.get("controller", {}), "controller")
     scenario = schema_of(setup, exercise).parse(table | {"controller": controller})
+    scenario._code = code
     scenario._setup_class = setup
     scenario._exercise_class = exercise
     return scenario
 
 
-def _choose_parts(
-    table: dict[str, Any], layer: dict[str, Any], folder: Path, parts: dict[str, Any]
-) -> None:
-    """Find a setup or an exercise that the layer names, and drop the old one's settings."""
-    for key, find in _FINDERS.items():
-        own = layer.get(key)
-        name = own.get("type") if isinstance(own, Mapping) else None
-        if name is None or (key in parts and name == table.get(key, {}).get("type", name)):
-            continue
-        found = find(str(name), folder) if name else None
-        if table.get("rig") and (found or parts.get(key)):
-            therapy = find_therapy(table["rig"])
-            usual = find(therapy.setup if key == "layout" else therapy.exercise, None)
-            if (found or usual) is not (parts.get(key) or usual):
-                table.pop(key, None)
-        parts[key] = found
+def _type_of(table: Mapping[str, Any], key: str) -> str:
+    own = table.get(key)
+    return str(own.get("type", "")) if isinstance(own, Mapping) else ""
+
+
+def _with_stand_ins(table: dict[str, Any], layout: str, *, own_setup: bool) -> Scenario:
+    """Validate all but the tables that only the user's classes know."""
+    setup: type[Setup] = StoredSetup
+    if layout and not own_setup:
+        setup = import_class(SETUPS.get(layout, layout), Setup, "layout.type")
+    elif not own_setup:
+        setup = usual_class(find_therapy(table.get("rig")), "layout")
+    known = schema_of(setup, StoredExercise).model_fields
+    table = {key: value for key, value in table.items() if key in known}
+    return _validate(table, StoredController, {}, (setup, StoredExercise))
 
 
 def _layers(source: str | Path, folder: Path, chain: tuple[Path, ...]) -> Iterator[_Layer]:
@@ -256,29 +273,3 @@ def _with_files(layer: dict[str, Any], folder: Path) -> dict[str, Any]:
         and isinstance(table, Mapping)
         and isinstance(table.get("file"), str | Path)
     }
-
-
-def _with_controller(
-    table: dict[str, Any], layer: dict[str, Any], folder: Path, kind: type[Controller] | None
-) -> tuple[dict[str, Any], type[Controller] | None]:
-    """Drop inherited settings that a change of controller or of preset outdates."""
-    own = layer.get("controller", {})
-    own = dict(own) if isinstance(own, Mapping) else {"type": own}
-    inherited = table.get("controller", {})
-    named = own.get("type")
-    found: type[Controller] | None
-    if isinstance(named, type) and issubclass(named, Controller):
-        found, own["type"] = named, f"{named.__module__}:{named.__qualname__}"
-    elif named is None or (kind is not None and named == inherited.get("type", named)):
-        found = kind
-    else:
-        found = find_controller(str(named), folder)
-    if kind is not None and found is not kind:
-        inherited = {}
-    if found is not None and "preset" in own:
-        outdated = found.Settings.presets.get(str(own["preset"]), {})
-        inherited = {key: value for key, value in inherited.items() if key not in outdated}
-    if found is not None:
-        own = locate_models(found.Settings, own, folder)
-    table["controller"] = inherited
-    return layer | {"controller": own}, found

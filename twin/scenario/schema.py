@@ -1,5 +1,7 @@
 """The settings that every scenario has. Its setup and its exercise add their own tables."""
 
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import ConfigDict, Field, PrivateAttr, SerializeAsAny
@@ -40,6 +42,12 @@ class Scenario(Settings):
     """Feeds all randomness."""
     faults: tuple[Injection, ...] = ()
     """Faults to inject, such as [{ kind = "silent_drive", target = "j2", at = 5.0 }]."""
+    metrics: tuple[str, ...] = ()
+    """Metrics of your own: functions of a Run, as module:name or file.py:name."""
+    decoders: tuple[str, ...] = ()
+    """Model kinds of your own that the controller uses, as module:Class or file.py:Class."""
+    sources: dict[str, str] = Field(default_factory=dict)
+    """Where your classes and functions were found. Used if they are not beside this file."""
     controller: SerializeAsAny[Controller.Settings]
     patient: Patient
     safety: Safety = Safety()
@@ -48,14 +56,30 @@ class Scenario(Settings):
     emulator: EmulatorSettings = EmulatorSettings()
     tuning: Tuning = Tuning()
 
-    _controller_class: type[Controller] = PrivateAttr()
+    _code: Mapping[str, Any] = PrivateAttr()
+    _recording: Path = PrivateAttr()
     _setup_class: Any = PrivateAttr()
     _exercise_class: Any = PrivateAttr()
 
     @property
+    def code(self) -> Mapping[str, Any]:
+        """The classes and functions that it names, by those names."""
+        return self._code
+
+    @property
+    def recording(self) -> Path:
+        """The folder of the run that a stored scenario was read from."""
+        return self._recording
+
+    @property
+    def metric_functions(self) -> dict[str, Callable[[Any], Any]]:
+        """The functions that `metrics` names. A stored scenario has none."""
+        return {name: self._code[name] for name in self.metrics if name in self._code}
+
+    @property
     def controller_class(self) -> type[Controller]:
         """The class that `controller.type` names."""
-        return self._controller_class
+        return self._code[self.controller.type]
 
     @property
     def setup_class(self) -> Any:

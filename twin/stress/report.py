@@ -25,7 +25,12 @@ def worst_rows(study: Study, *, judged: bool = True) -> list[list[object]]:
     """Return each quantity with its worst value, its case, and the command that repeats it."""
     titles = dict(zip(METRICS, _TITLES, strict=True))
     return [
-        [titles[metric], result.outcome.metric(metric), result.case.name, result.command]
+        [
+            titles.get(metric, metric),
+            result.outcome.metric(metric),
+            result.case.name,
+            result.command,
+        ]
         for metric, result in study.worst(judged=judged).items()
     ]
 
@@ -74,14 +79,14 @@ def report_stress(study: Study) -> Path:
             _draw(axes, study, metric, title)
         row[0].axvline(safety.max_force, color="0.3", linestyle="--")
     table = [
-        [r.case.name, r.verdict, r.outcome.verdict, *map(r.outcome.metric, METRICS)]
+        [r.case.name, r.verdict, r.outcome.verdict, *map(r.outcome.metric, study.metrics)]
         for r in results
     ]
-    page.table(["case", "verdict", "ending", *_TITLES], table)
+    page.table(["case", "verdict", "ending", *_TITLES, *study.metrics[len(METRICS) :]], table)
     details = [[r.case.name, r.outcome.detail, r.command] for r in results]
     page.table(["case", "detail", header[-1]], details, folded="Details and commands")
     rows_in_full = [[*cells, *more[1:]] for cells, more in zip(table, details, strict=True)]
-    columns = ["case", "verdict", "ending", *METRICS, "detail", "command"]
+    columns = ["case", "verdict", "ending", *study.metrics, "detail", "command"]
     put(study.folder / TABLE, to_csv(columns, rows_in_full))
     return page.write(study.folder / "report.html")
 

@@ -4,7 +4,7 @@ import math
 import shlex
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +46,13 @@ class Result:
         case: What was run.
         outcome: How it ended.
         command: The shell command that repeats it.
+        limits: The highest value allowed for further metrics.
     """
 
     case: Case
     outcome: Outcome
     command: str
+    limits: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def problems(self) -> list[str]:
@@ -63,6 +65,11 @@ class Result:
         problems = list(outcome.breaches)
         if self.case.expects == "completion" and outcome.stop_reason:
             problems.append(f"stopped by {outcome.stop_reason}: {outcome.detail}")
+        for name, most in self.limits.items() if outcome.status != "refused" else ():
+            if math.isnan(value := outcome.metric(name)):
+                problems.append(f"{name} has no value")
+            elif value > most:
+                problems.append(f"{name} = {value:.4g} is above {most:g}")
         return problems
 
     @property
@@ -84,12 +91,14 @@ class Study:
         folder: Where the results go.
         moment: When the disturbances came, s.
         results: One for each case.
+        metrics: Those that are shown: `METRICS`, the scenario's own, and any with a limit.
     """
 
     scenario: Scenario
     folder: Path
     moment: float
     results: Sequence[Result]
+    metrics: Sequence[str] = METRICS
 
     @property
     def failed(self) -> list[Result]:
@@ -97,10 +106,10 @@ class Study:
         return [result for result in self.results if result.problems]
 
     def worst(self, *, judged: bool = True) -> dict[str, Result]:
-        """Return the case with the highest value of each of `METRICS` that any has."""
+        """Return the case with the highest value of each of `metrics` that any has."""
         chosen = [r for r in self.results if (r.case.expects != "nothing") == judged]
         worst = {}
-        for metric in METRICS:
+        for metric in self.metrics:
             if measured := [r for r in chosen if math.isfinite(r.outcome.metric(metric))]:
                 worst[metric] = max(measured, key=lambda r, m=metric: r.outcome.metric(m))  # type: ignore[misc]
         return worst
@@ -113,13 +122,15 @@ def run_stress(
     *,
     spasm: float = 1.0,
     only: Sequence[str] = (),
+    limits: Mapping[str, Any] | None = None,
     out: Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Study:
     """Run every case of a scenario, with `overrides` by dotted key, and spasms of level `spasm`.
 
-    `only` names the cases or the groups to run, if not all.
+    `only` names the cases or the groups to run, if not all. `limits` gives the highest value
+    allowed for further metrics.
     """
     if not 0 < spasm <= 1:
         raise InputError(f"--spasm {spasm:g}: give a share of the muscles, over 0 and at most 1")
@@ -127,7 +138,14 @@ def run_stress(
     rig = build_rig(scenario)
     rig.check()
     build_controller(rig)
-    moment = _fastest_moment(scenario)
+    moment, opening = _fastest_moment(scenario)
+    limits = dict(limits or {})
+    measured = [*METRICS, *opening["metrics"]]
+    for name, most in limits.items():
+        if name not in measured:
+            raise InputError(f"--max {name}: no such metric; {suggest(name, measured)}")
+        if type(most) not in (int, float) or not math.isfinite(most):
+            raise InputError(f"--max {name}={most}: write METRIC=NUMBER")
     cases = stress_cases(rig, moment, spasm)
     known = [case.group for case in cases] + [case.name for case in cases]
     for name in only:
@@ -142,7 +160,9 @@ def run_stress(
         scenarios = [load_scenario(source, own) for own in settings]
     outcomes = batch.run(scenarios, progress)
     commands = [_command(source, own) for own in settings]
-    return Study(scenario, folder, moment, list(map(Result, cases, outcomes, commands)))
+    results = [Result(*each, limits) for each in zip(cases, outcomes, commands, strict=True)]
+    shown = dict.fromkeys([*METRICS, *opening.get("own_metrics", ()), *limits])
+    return Study(scenario, folder, moment, results, tuple(shown))
 
 
 def as_json(study: Study) -> dict[str, Any]:
@@ -165,8 +185,11 @@ def as_json(study: Study) -> dict[str, Any]:
     return {"passed": not study.failed, "worst": worst, "cases": cases}
 
 
-def _fastest_moment(scenario: Scenario) -> float:
-    """Return when the robot moves fastest in its first seconds, s: the worst time for a fault."""
+def _fastest_moment(scenario: Scenario) -> tuple[float, dict[str, Any]]:
+    """Return when the robot moves fastest in its first seconds, s, and their summary.
+
+    That is the worst time for a fault.
+    """
     opening = load_scenario(scenario, {"duration": min(scenario.duration, _LATEST)})
     with tempfile.TemporaryDirectory(prefix="twin-") as scratch, without_warnings():
         run = execute(opening, Path(scratch))
@@ -175,10 +198,10 @@ def _fastest_moment(scenario: Scenario) -> float:
     rows = rows[:: max(1, round(_SPEED_TIME * scenario.robot.rate))]
     rows = rows[rows[:, 0] >= _EARLIEST]
     if len(rows) < 2:
-        return _EARLIEST
+        return _EARLIEST, run.summary
     steps = np.linalg.norm(np.diff(rows[:, 1:], axis=0), axis=1)
     # The first of about equal speeds, which keeps the runs short.
-    return round(float(rows[np.argmax(steps >= 0.9 * steps.max()), 0]), 2)
+    return round(float(rows[np.argmax(steps >= 0.9 * steps.max()), 0]), 2), run.summary
 
 
 def _laid_over(

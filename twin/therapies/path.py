@@ -78,6 +78,11 @@ class PathExercise(Exercise):
             protocol=patient.protocol_at,
         )
 
+    @property
+    def resting_place(self) -> Array:
+        """Where the palm rests in this setup, (3,) m in the robot's base frame."""
+        return self.setup.arm.palm(self.setup.arm.home)
+
     @abstractmethod
     def path(self) -> Path:
         """Return the palm's path in the robot's base frame. It repeats, so end it where it began.

@@ -82,7 +82,7 @@ def serve(end: socket.socket, scenario: Path, backend: str) -> None:
     # Ctrl-C reaches this process too, and the page should show the stop that follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     loop = Link(end)
-    page = Page(build_rig(read_stored(scenario)), backend)
+    page = Page(build_rig(read_stored(scenario, trusted=True)), backend)
     try:
         loop.send(page.url)
         page.say("Waiting for the run", detail="It starts from the terminal.")

@@ -73,7 +73,7 @@ class LiveView:
         near_end, far_end = socket.socketpair()
         self._page = Link(near_end)
         with tempfile.TemporaryDirectory() as folder:
-            # As a file, so that the page imports none of the user's code.
+            # As a file, so that the page need not import the user's controller.
             path = Path(folder) / "scenario.toml"
             path.write_text(to_toml(scenario), encoding="utf-8")
             self._process = context.Process(

@@ -28,7 +28,9 @@ from twin.cli.shared import (
 KindArgument = Annotated[
     str,
     typer.Argument(
-        metavar="KIND", help="pso-svm, lstm-kf, ms-lstm, intensity-dnn, nmf-elm or ar-svm."
+        metavar="KIND",
+        help="pso-svm, lstm-kf, ms-lstm, intensity-dnn, nmf-elm or ar-svm. "
+        "To train your own: file.py:Class.",
     ),
 ]
 DataOption = Annotated[
@@ -122,11 +124,11 @@ def train(
         model = fit(kind, data, out, changes, base=base, progress=progress)
     counts = {key: model.training[key] for key in ("trials", "held_out_trials")}
     if as_json:
-        print_json({"model": out.resolve(), "kind": kind, **counts, **model.scores})
+        print_json({"model": out.resolve(), "kind": model.kind, **counts, **model.scores})
         return
     if model.scores:
         print("Scores on {held_out_trials} held-out trials of {trials}:".format(**counts))
-        _print_scores(find_kind(kind).methods(model)[0], dict(model.scores))
+        _print_scores(find_kind(model.kind).methods(model)[0], dict(model.scores))
     print(f"Model: {out.resolve()}")
 
 
@@ -139,16 +141,21 @@ def evaluate(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A new HTML file. Default: under runs/.")
     ] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="The model's kind, if your own.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Score a model beside its baselines, and write a report."""
+    from controllers.perception import load_model
     from twin.learning.evaluate import evaluate as score
+    from twin.learning.kinds import kind_name
     from twin.learning.report import report_evaluation
     from twin.outputs import fresh, output_folder, refuse_existing
 
     refuse_existing(out)
     with redirect_stdout(sys.stderr), progress_bar("Evaluating") as progress:
-        result = score(model, data, progress)
+        result = score(load_model(model, kind_name(kind)) if kind else model, data, progress)
     with fresh(out) if out else output_folder(None, f"evaluation-{result.model.kind}") as place:
         page = report_evaluation(result, str(data), out or place / "report.html").resolve()
     if as_json:

@@ -31,6 +31,10 @@ def stress(
         list[str] | None,
         typer.Option(metavar="NAME", help="Run this case or group of cases. May be repeated."),
     ] = None,
+    limits: Annotated[
+        list[str] | None,
+        typer.Option("--max", metavar="METRIC=X", help="A further limit. May be repeated."),
+    ] = None,
     patient: PatientOption = None,
     duration: DurationOption = None,
     seed: SeedOption = None,
@@ -43,15 +47,18 @@ def stress(
 ) -> None:
     """Simulate the worst cases, and judge them from the patient's side."""
     with resumable(jobs, cluster) as batch, progress_bar("Stressing") as bar:
+        from twin.scenario.load import parse_value
         from twin.stress import study as studies
 
         fixed = overrides(settings, patient=patient, duration=duration, seed=seed)
+        pairs = [text.partition("=") for text in limits or ()]
         study = studies.run_stress(
             scenario,
             fixed,
             batch,
             spasm=spasm,
             only=only or (),
+            limits={name.strip(): parse_value(value) for name, _, value in pairs},
             out=out,
             resume=resume,
             progress=bar,

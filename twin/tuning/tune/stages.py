@@ -1,6 +1,5 @@
 """A whole tuning: search, confirm at full length, check on unseen people, and find the margin."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,10 +10,10 @@ import numpy as np
 from human_models import Patient
 from robots import InputError
 from twin.batch import Batch, Outcome
-from twin.batch.fingerprint import controller_folder, fingerprint
+from twin.batch.fingerprint import fingerprint
 from twin.batch.folder import abandon, open_folder, put, remember
 from twin.batch.runner import Progress
-from twin.scenario.load import builtin_scenarios, load_scenario
+from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
 from twin.scenario.write import to_toml, toml_value
 from twin.tuning.objective import measure, term_metrics, term_weights
@@ -158,7 +157,7 @@ def tune(
             result.margins = find_margins(batch, winner.settings, _liveliest(after), stage(0.85, 1))
     put(folder / TRIALS, _trials_csv(result))
     passed = winner if result.status == "tuned" else None
-    put(folder / TUNED, _tuned_file(source, result, passed) if passed else None)
+    put(folder / TUNED, _tuned_file(result, passed) if passed else None)
     return result
 
 
@@ -224,17 +223,10 @@ def _trials_csv(result: Result) -> bytes:
     return to_csv([*header, "problem"], rows)
 
 
-def _tuned_file(source: str | Path, result: Result, winner: Trial) -> bytes:
+def _tuned_file(result: Result, winner: Trial) -> bytes:
     """Spell out every setting, so that no later default changes what was checked."""
     lines = ["# Written by twin tune, which chose:"]
     lines += [f"#   {key} = {toml_value(value)}" for key, value in winner.settings.items()]
-    if source not in builtin_scenarios() and controller_folder(result.scenario):
-        try:
-            path = Path(os.path.relpath(Path(source).resolve(), result.folder.resolve()))
-        except ValueError:  # on another drive
-            path = Path(source).resolve()
-        lines += ["", "# The controller's module is looked for beside this file."]
-        lines += [f"extends = {toml_value(path.as_posix())}"]
     return "\n".join(
         [*lines, "", to_toml(load_scenario(result.scenario, winner.settings))]
     ).encode()

@@ -38,7 +38,7 @@ class Screen:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "scenario.toml"
             path.write_text(trial.scenario, encoding="utf-8")
-            self._display = build_rig(read_stored(path)).display()
+            self._display = build_rig(read_stored(path, trusted=True)).display()
         self._trial = trial
 
     def draw(self, update: Update) -> dict[str, Any]:
