@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from twin.api import run, write_report
     from twin.recording.run import Run
     from twin.rigs.exercise import Exercise
+    from twin.rigs.setup import Setup
     from twin.safety.limits import Zone
     from twin.setups.seated_ankle import SeatedAnkle
     from twin.setups.seated_arm import SeatedArm
@@ -24,6 +25,7 @@ __all__ = [
     "SeatedAnkle",
     "SeatedArm",
     "SeatedExoskeleton",
+    "Setup",
     "SupineArm",
     "Zone",
     "run",
@@ -38,6 +40,7 @@ _HOMES = {
     "SeatedAnkle": "twin.setups.seated_ankle",
     "SeatedArm": "twin.setups.seated_arm",
     "SeatedExoskeleton": "twin.setups.seated_exoskeleton",
+    "Setup": "twin.rigs.setup",
     "SupineArm": "twin.setups.supine_arm",
     "Zone": "twin.safety.limits",
     "run": "twin.api",

@@ -9,6 +9,8 @@ import typer
 
 from controllers.registry import BUILTIN
 from human_models import PATIENTS
+from robots.model import RobotModel, ToolState
+from twin import Run
 from twin.cli import app, commands
 from twin.scenario.load import builtin_scenarios
 
@@ -17,6 +19,18 @@ MODULES = (
     *("controllers", "controllers.aan", "controllers.perception", "controllers.region"),
 )
 INTERNAL = ("attach", "manner", "whim")  # how a limb talks to its sensors and intentions
+# Of these classes, only the members named here are public.
+CHOSEN = {
+    "twin.Exercise": "Settings __init__ needs derived_units settings check instruct limb_pose "
+    "narrow derive trace",
+    "twin.PathExercise": "path radius resting_place",
+    "twin.Setup": "Settings __init__ zones derived_units start_at check check_poses derive "
+    "misalignments",
+    **{
+        f"twin.{name}": ""
+        for name in ("SupineArm", "SeatedArm", "SeatedExoskeleton", "SeatedAnkle")
+    },
+}
 LISTED = set(Path(__file__).with_name("surface.txt").read_text().splitlines())
 
 
@@ -31,7 +45,7 @@ def members(name, value):
         fields = getattr(value, "model_fields", {})
         yield from (f"{name}.{key}" for key in fields)
         for key, inner in vars(value).items():
-            if key in INTERNAL:
+            if key in INTERNAL or (name in CHOSEN and key not in CHOSEN[name].split()):
                 continue
             if inspect.isclass(inner) and inner.__name__ != key:
                 yield f"{name}.{key}"  # only names a class
@@ -43,6 +57,15 @@ def surface():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}", getattr(module, name))
+    yield from members("robots.model.ToolState", ToolState)
+    yield from members("robots.model.RobotModel.at", RobotModel.at)
+    yield from members("twin.Run.__getitem__", Run.__getitem__)
+    yield from members("twin.Run.__contains__", Run.__contains__)
+    run = Run(next(Path(__file__).parent.glob("format-1/**/robot.arrows")).parent)
+    yield from (f"twin.Run.{name}" for name in vars(run))
+    for name in ("name", "rate", "units", "read", "blocks"):
+        member = getattr(run.streams["robot"], name)
+        yield from members(f"twin.Run.streams[].{name}", getattr(member, "__func__", member))
     for module in pkgutil.iter_modules(commands.__path__):
         importlib.import_module(f"{commands.__name__}.{module.name}")
     for name, command in typer.main.get_command(app).commands.items():

@@ -1,6 +1,7 @@
 """Computing the metrics that a scenario's `metrics` names."""
 
 import logging
+import re
 import sys
 from collections.abc import Callable, Container, Mapping
 from contextlib import redirect_stdout
@@ -29,7 +30,7 @@ class OwnMetrics:
         for name, function in self._functions.items():
             try:
                 with redirect_stdout(sys.stderr):  # --json owns the standard output
-                    numbers = _numbers(function(run), name.rpartition(":")[2])
+                    numbers = _numbers(function(run), re.split("[:.]", name)[-1])
             except (Exception, SystemExit) as error:
                 self._warn(f"the metric '{name}' is left out ({type(error).__name__}: {error})")
                 continue

@@ -3,11 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
 
 from twin.recording.run import Run
 from twin.report.panels import Panel, Series, series_panel
 
 _LINES = 8  # in one plot
+_PATH_POINTS = 2000
 
 
 def controller_signals(run: Run) -> list[str]:
@@ -28,12 +33,26 @@ def channel_panels(run: Run, source: str, channels: Sequence[str]) -> list[Panel
     for (kind, unit), group in groups.items():
         if group == [f"target.{axis}" for axis in "xyz"]:
             group += [f"tool.{axis}" for axis in "xyz"]
+            panels.append(Panel("Tool and target", partial(_draw_paths, run), over_time=False))
         for first in range(0, len(group), _LINES):
             some = group[first : first + _LINES]
             alone = len(some) == 1 or sum(other == kind for other, _ in groups) > 1 or first
             title = f"{source}: {some[0] if alone else kind}"
             panels.append(series_panel(run, title, unit, [Series(name, name) for name in some]))
     return panels
+
+
+def _draw_paths(run: Run, axes: Axes) -> None:
+    """Draw both in the plane of the base frame in which they travel most."""
+    robot = run.streams["robot"]
+    every = max(1, len(robot) // _PATH_POINTS)
+    blocks = robot.blocks(*(f"{kind}.{axis}" for kind in ("target", "tool") for axis in "xyz"))
+    target, tool = np.hsplit(np.concatenate([block[::every].copy() for block in blocks]), 2)
+    across, up = sorted(np.argsort(target.var(axis=0) + tool.var(axis=0))[1:])
+    axes.plot(target[:, across], target[:, up], "--", label="target")
+    axes.plot(tool[:, across], tool[:, up], label="tool")
+    axes.set(xlabel=f"{'xyz'[across]} [m]", ylabel=f"{'xyz'[up]} [m]")
+    axes.set_aspect("equal", adjustable="datalim")
 
 
 def recorded_panels(run: Run, max_force: float) -> list[Panel]:

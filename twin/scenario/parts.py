@@ -91,6 +91,8 @@ class Parts:
         if self._starting and item in self._found:
             return str(item)
         home = None
+        if getattr(item, "__name__", "") == "<lambda>":
+            raise InputError(f"{key}: a lambda has no name to be recorded by; define it with def")
         if callable(item):
             name = f"{item.__module__}:{getattr(item, '__qualname__', type(item).__name__)}"
             self._found[name] = item
@@ -120,7 +122,8 @@ class Parts:
             folders.append(folder / str(recorded[name]))
             there = locate(name, folders)
             here = locate(name, [Path()])
-            if there and here and there[1].read_bytes() != here[1].read_bytes():
+            beside = locate(name, [folder])
+            if there and here and not beside and there[1].read_bytes() != here[1].read_bytes():
                 _log.warning(
                     "'%s' is taken from %s, and not from the working folder; to use that one, "
                     "name it with --set",

@@ -1,5 +1,6 @@
 """A whole tuning: search, confirm at full length, check on unseen people, and find the margin."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -227,6 +228,16 @@ def _tuned_file(result: Result, winner: Trial) -> bytes:
     """Spell out every setting, so that no later default changes what was checked."""
     lines = ["# Written by twin tune, which chose:"]
     lines += [f"#   {key} = {toml_value(value)}" for key, value in winner.settings.items()]
+    scenario = load_scenario(result.scenario, winner.settings)
+    # Relative, so that the file still runs when the whole project is moved or checked out.
+    sources = {name: _relative(home, result.folder) for name, home in scenario.sources.items()}
     return "\n".join(
-        [*lines, "", to_toml(load_scenario(result.scenario, winner.settings))]
+        [*lines, "", to_toml(scenario.model_copy(update={"sources": sources}))]
     ).encode()
+
+
+def _relative(path: str, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, start.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path
