@@ -255,7 +255,7 @@ def test_a_model_of_an_own_kind_names_no_code(monkeypatch):
         rows.append(f"{n}.csv,p,{label}")
     Path("manifest.csv").write_text("\n".join(rows))
     model = train("lab/kind.py:Loudest", "manifest.csv", "model")
-    assert evaluate(model, "manifest.csv").summary()["accuracy"] == 1
+    assert evaluate(model, "manifest.csv").summary()["balanced_accuracy"] == 1
     card = json.loads(Path("model/model.json").read_text())
     assert card["kind"] == "Loudest"
 
