@@ -15,6 +15,15 @@ from twin.recording.run import Run
 
 _log = logging.getLogger(__name__)
 
+# Safety is judged on these, and only a simulation has them.
+_JUDGED = (
+    "true_peak_force_n",
+    "time_over_force_limit_s",
+    "max_range_excess_deg",
+    "peak_tissue_torque_nm",
+    "limb_drop_mm",
+)
+
 
 class OwnMetrics:
     """Functions of a `Run`. One that fails costs its own numbers, and is warned of once."""
@@ -25,7 +34,7 @@ class OwnMetrics:
         self._warned: set[str] = set()
 
     def of(self, run: Run, taken: Container[str]) -> dict[str, float]:
-        """Return their numbers by name. None replaces one of `taken`, on which safety is judged."""
+        """Return their numbers by name. None may have a name that is `taken`."""
         found: dict[str, float] = {}
         for name, function in self._functions.items():
             try:
@@ -35,7 +44,7 @@ class OwnMetrics:
                 self._warn(f"the metric '{name}' is left out ({type(error).__name__}: {error})")
                 continue
             for key, value in numbers.items():
-                if key in taken or key in found:
+                if key in taken or key in found or key in _JUDGED:
                     self._warn(f"'{key}' of '{name}' is left out: another metric has that name")
                 else:
                     found[key] = value

@@ -63,6 +63,8 @@ def report_runs(runs: Sequence[Run], path: Path | None = None) -> Path:
     groups = [drawn[i : i + _COLUMNS] for i in range(0, len(drawn), _COLUMNS)]
     for group in filter(None, [[e for e in group if e.rig] for group in groups[:1]]):
         _add_scenes(page, group)
+    if any(entry.rig is None for entry in drawn):
+        page.text("A report runs none of your code, so your own setup is not drawn.", "note")
     page.heading("Metrics")
     page.table(["metric", *columns], _compare([entry.summary["metrics"] for entry in entries]))
     _add_events(page, entries)

@@ -164,7 +164,8 @@ class Parts:
             if not same:
                 table.pop(key, None)
             if not same and key == "exercise" and old and old.__module__.startswith("twin."):
-                for term in Weights.model_fields:  # these named the old exercise's metrics
+                table.pop("notes", None)  # They describe the old exercise,
+                for term in Weights.model_fields:  # and these name its metrics.
                     table.get("tuning", {}).pop(term, None)
         if None not in (after["layout"], after["exercise"]):
             for name in _tables_of(before) - _tables_of(after):
