@@ -44,7 +44,7 @@ def test_swept():
 
 
 def test_tuned_and_then_moved(tmp_path, monkeypatch):
-    options = "--param kp --trials 1 --people 1 --duration 0.1 --out lab/tuned"
+    options = "--param kp --trials 1 --people 1 --duration 0.25 --out lab/tuned"
     result = twin(f"tune {SCENARIO} {options} {SMALL} --set safety.stop_time=0.5")
     assert result["after"]["metrics"][METRIC] > 0
     Path("lab").rename("moved")
