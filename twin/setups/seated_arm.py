@@ -21,6 +21,7 @@ _JOINT_EASE = np.array([1.0, 0.4, 0.7, 1.0, 0.001])
 _SKATE = 0.08  # m from the forearm's axis down to the table
 _BELOW_ELBOW = 0.215  # of the person's height, from the shoulder down to a table with no skate
 _BEYOND_HAND = 0.3  # m from the resting hand to the table's far edge
+_FLAT = 0.002  # m by which the height of a planar robot's tool may vary
 _EDGE = 0.1  # of the person's height, from the shoulder to the table
 _SKATE_FRICTION = 0.01
 _WOOD = (0.8, 0.7, 0.55, 1.0)
@@ -32,8 +33,9 @@ class SeatedArm(EndEffectorSetup):
     class Settings(EndEffectorSetup.Settings):
         """Where the patient sits: at a table, facing the robot along -x."""
 
-        hand: Point = (0.5, 0.0, 0.1)
-        """A right hand's resting place, with the elbow about square, m. A left arm mirrors y."""
+        hand: Point = (0.44, 0.0, 0.3)
+        """A right hand's resting place, with the elbow about square, m. A left arm mirrors y.
+        With a robot that moves in a level plane, z is that plane's."""
         forearm_support: bool = True
         """Whether the forearm lies on a skate that glides over the table, level with the hand."""
         table_width: float = Field(default=0.9, ge=0.3, le=3)
@@ -56,6 +58,8 @@ class SeatedArm(EndEffectorSetup):
         height = self.scenario.patient.height
         mirror = np.array([1, self.side, 1])
         hand = np.array(self.layout.hand) * mirror
+        if (level := self._plane()) is not None:
+            hand[2] = level
         shoulder = pin.SE3(np.diag([-1.0, -1.0, 1.0]), hand + height * _TO_SHOULDER * mirror)
         supported = float(hand[2]) if self.layout.forearm_support else None
 
@@ -105,3 +109,10 @@ class SeatedArm(EndEffectorSetup):
         focus = shoulder * [0.55, 0.5, 1] - [0, 0, 0.1]
         eye = focus + np.array([-0.7, 2.1 * self.side, 1.1])
         return (*self._body, *boards, *legs, stand), eye, focus
+
+    def _plane(self) -> float | None:
+        """Return the tool's height in m, if no joint of the robot changes it."""
+        spec = self.model.spec(())
+        postures = np.random.default_rng(0).uniform(spec.lower, spec.upper, (8, len(spec.joints)))
+        heights = [self.model.at(posture).position[2] for posture in postures]
+        return round(float(np.mean(heights)), 6) if np.ptp(heights) < _FLAT else None
