@@ -40,6 +40,7 @@ def on_target(guidance):
     ("name", "count"),
     [
         ("arm-identify", 5),
+        ("arm-reach", 8),
         ("ankle-triggered", 6),
         ("exo-bilateral", 6),
         ("exo-intensity", 5),
