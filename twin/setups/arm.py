@@ -84,11 +84,11 @@ class ArmKinematics:
         # An arm that lies straight along the trunk is a saddle for the search.
         return self.pointing_at(point) + _ASIDE
 
-    def reach(self, point: Array, guess: Array) -> Array | None:
+    def reach(self, point: Array, guess: Array, steps: int = 100) -> Array | None:
         """Return joint angles near `guess` that put the palm at `point`, or None if none do."""
         lower, upper = self.span
         angles = guess.clip(lower, upper)
-        for _ in range(100):
+        for _ in range(steps):
             error, jacobian = self._miss(point, angles)
             if np.abs(error).max() < 1e-4:
                 return angles

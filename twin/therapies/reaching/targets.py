@@ -13,6 +13,7 @@ _STEP = 0.01  # m by which a reach is shortened
 _WORTHWHILE = 0.04  # m; if a reach would be shorter, the centre moves
 _SHORTEST = 0.02  # m
 _SEARCH = np.arange(-12, 13) * 0.02  # m from the hand's resting place, along x and along y
+_SOLVER_STEPS = 20  # enough from the resting pose; more only delay the answer "out of reach"
 _PLACING = np.array([name != "pronation" for name in ARM_ANGLES])  # the joints that move the palm
 
 
@@ -74,7 +75,7 @@ def lay_out(setup: ArmSetup, directions: Array, distance: float) -> Star:
 
 def _allowed(setup: ArmSetup, point: Array) -> bool:
     """Return whether the palm can be at `point` (3,) with every joint clear of its range's ends."""
-    pose = setup.arm.reach(point, setup.arm.home)
+    pose = setup.arm.reach(point, setup.arm.home, _SOLVER_STEPS)
     if pose is None:
         return False
     margin = np.minimum(setup.margin, np.ptp(setup.range.allowed, axis=0) / 4)
