@@ -60,6 +60,13 @@ def test_the_patient_is_asked_to_put_the_palm_on_the_path(side, outward, support
     assert (rig.task.limb_weight == 0) == support
 
 
+def test_a_direction_past_half_a_turn_is_stored_so_that_it_reads_back():
+    scenario = load_scenario("arm-reach", {"exercise.directions": ["270 deg", 1.5 * np.pi]})
+    assert load_scenario(scenario).exercise.directions == pytest.approx([-np.pi / 2] * 2)
+    with pytest.raises(InputError, match='"270 deg"'):
+        load_scenario("arm-reach", {"exercise.directions": [270]})
+
+
 def test_only_the_reaches_beyond_the_range_are_shortened():
     exercise = rig_of({"patient.contracture": 0.8, "exercise.targets": 4}).exercise
     lengths = np.linalg.norm(exercise.targets - exercise.centre, axis=1)

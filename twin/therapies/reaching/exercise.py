@@ -1,10 +1,11 @@
 """The hand reaches from a centre to each target in turn, dwells there, and returns."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from controllers import Path
 from controllers.trajectories import point_to_point
@@ -15,6 +16,19 @@ from twin.scenario.schema import Scenario
 from twin.setups.seated_arm import SeatedArm
 from twin.therapies.path import PathExercise, Stroke
 from twin.therapies.reaching.targets import lay_out
+
+
+def _within_half_a_turn(angle: Any) -> Any:
+    """Return the same direction as `Radians` takes it. A larger number is probably in degrees."""
+    beyond = isinstance(angle, int | float) and math.pi < abs(angle) <= math.tau + 0.01
+    return math.remainder(angle, math.tau) if beyond else angle
+
+
+_Direction = Annotated[
+    Radians,
+    BeforeValidator(_within_half_a_turn),
+    AfterValidator(lambda angle: math.remainder(angle, math.tau)),
+]
 
 
 class ReachingExercise(PathExercise):
@@ -33,7 +47,7 @@ class ReachingExercise(PathExercise):
 
         targets: int = Field(default=8, ge=1, le=32)
         """How many targets there are, evenly spaced from straight ahead."""
-        directions: tuple[Radians, ...] = Field(default=(), max_length=64)
+        directions: tuple[_Direction, ...] = Field(default=(), max_length=64)
         """Instead, their directions in order, in rad or as "45 deg": 0 is outward, 90 deg ahead."""
         distance: float = Field(default=0.12, ge=0.02, le=0.4)
         """From the centre to a target, m."""
@@ -58,8 +72,8 @@ class ReachingExercise(PathExercise):
         tables: Any = scenario
         self.settings: ReachingExercise.Settings = tables.exercise
         settings = self.settings
-        even = np.radians((90 + 360 * np.arange(settings.targets) / settings.targets) % 360)
-        self.directions = np.array(settings.directions or even)
+        even = np.radians(90 + 360 * np.arange(settings.targets) / settings.targets)
+        self.directions = np.array(settings.directions or even) % math.tau
         star = lay_out(setup, self.directions, settings.distance)
         self.centre = star.centre
         self.targets = star.targets
