@@ -59,7 +59,7 @@ def test_a_run_of_some_seconds_replays_and_gives_its_metrics(path):
 @stored("longer-runs/arm-aan-contracture")
 def test_an_old_run_reports_as_it_was_but_is_repeated_within_the_range(path, tmp_path):
     assert "Narrowed" not in twin.write_report(path, out=tmp_path / "report.html").read_text()
-    assert "elbow 52 to" in build_rig(load_scenario(path / "scenario.toml")).narrowing
+    assert "elbow 52 to" in build_rig(load_scenario(path / "scenario.toml")).exercise.narrowing
 
 
 @stored("model")

@@ -75,7 +75,7 @@ def test_an_ankles_motions_are_narrowed_one_by_one():
 
 
 def test_nothing_is_narrowed_for_a_healthy_range(caplog):
-    assert [rig(name, {}).narrowing for name in builtin_scenarios()] == [""] * 12
+    assert [rig(name, {}).exercise.narrowing for name in builtin_scenarios()] == [""] * 12
     assert not caplog.text
 
 
