@@ -39,7 +39,7 @@ class SupineArm(EndEffectorSetup):
 
     gravity = (-9.81, 0.0, 0.0)
     # The tool's z axis points across the bed, at the back of the hand.
-    tool_rotation = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
+    facing = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
     placement = "layout.elbow"
     layout: Settings
 
@@ -53,6 +53,7 @@ class SupineArm(EndEffectorSetup):
         self._shoulder = elbow - base_from_trunk @ upper_arm
         arm = ArmKinematics(limb, pin.SE3(base_from_trunk, self._shoulder), home)
         arm.elbow = elbow  # to the last digit
+        arm.elbow_stays = True
         arm.span[0, 0] = 0.0  # The bed stops the shoulder from extending.
         self.level = float(elbow[2] - _ARM_RADIUS)
         self.rests = (Rest("elbow", float(elbow[2])), Rest("wrist", self.level + 0.025))
@@ -69,7 +70,8 @@ class SupineArm(EndEffectorSetup):
             for x in (x0 + 0.03, x1 - 0.07)
             for y in (y0 + 0.1, y1 - 0.14)
         ]
-        stand = Prop(np.array([-0.12, -0.12, floor]), np.array([0.12, 0.12, 0.0]), 0.0, STEEL)
+        foot = np.array([-0.12, -0.12, min(floor, -0.05)])
+        stand = Prop(foot, np.array([0.12, 0.12, 0.0]), 0.0, STEEL)
         focus = self.arm.elbow * [0.8, 0, 1] + [0, -0.1 * self.side, 0.3]
         eye = focus + np.array([-1.55, -1.6 * self.side, 0.75])
         return (*body, mattress, *legs, stand), eye, focus
