@@ -9,10 +9,10 @@ from pathlib import Path
 
 from controllers.perception.model import SHIPPED
 from robots.errors import InputError, TwinError, suggest
-from twin.cli.shared import progress_bar
 from twin.learning.calibration import Recipe, calibrations, find_calibration
 from twin.learning.collect import collect
 from twin.learning.train import train
+from twin.progress import progress_bar
 
 
 def recipes() -> dict[str, Recipe]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from controllers import Controller
 from hw.clock import Clock, LockStepClock
@@ -15,6 +15,7 @@ from hw.host.realtime import frozen_heap, real_time, warn_once
 from robots import Cause, Fault, InputError, Robot, TwinError
 from twin.loop.perception import Perception, check_feeds
 from twin.loop.session import Session
+from twin.loop.views import PatientPage, View
 from twin.loop.worker import CAN_FORK
 from twin.outputs import output_folder
 from twin.recording.forked import ForkedRecorder
@@ -28,10 +29,6 @@ from twin.safety.supervisor import Supervisor
 from twin.scenario.schema import Scenario
 from twin.scenario.store import store_scenario
 from twin.sim.robot import SimRobot
-
-if TYPE_CHECKING:
-    from twin.viewer.live import LiveView
-    from twin.viewer.patient.view import PatientView
 
 
 def build_controller(rig: Rig) -> Controller:
@@ -65,8 +62,8 @@ def execute(
     *,
     connect: Callable[[Rig], Robot] = Rig.simulate,
     progress: Callable[[float], None] | None = None,
-    view: "LiveView | None" = None,
-    patient_view: "PatientView | None" = None,
+    view: View | None = None,
+    patient_view: PatientPage | None = None,
     resume: Callable[[Session, Robot], bool] | None = None,
 ) -> Run:
     """Run a scenario, and return its recording with `summary.json` written.

@@ -17,8 +17,8 @@ from twin.cli.shared import (
     overrides,
     print_json,
     print_table,
-    progress_bar,
 )
+from twin.progress import progress_bar
 
 
 @app.command()

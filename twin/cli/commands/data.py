@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from twin.cli.shared import JsonOption, app, print_json, print_table, progress_bar
+from twin.cli.shared import JsonOption, app, print_json, print_table
+from twin.progress import progress_bar
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -22,8 +22,8 @@ from twin.cli.shared import (
     patient_view,
     print_json,
     print_table,
-    progress_bar,
 )
+from twin.progress import progress_bar
 
 KindArgument = Annotated[
     str,

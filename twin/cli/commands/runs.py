@@ -27,8 +27,8 @@ from twin.cli.shared import (
     patient_view,
     print_json,
     print_table,
-    progress_bar,
 )
+from twin.progress import progress_bar
 
 
 @app.command()

@@ -19,8 +19,8 @@ from twin.cli.shared import (
     overrides,
     print_json,
     print_table,
-    progress_bar,
 )
+from twin.progress import progress_bar
 
 if TYPE_CHECKING:
     from twin.batch import Batch

@@ -8,7 +8,7 @@ import numpy as np
 from controllers import AnkleTask
 from controllers.ankle.motions import MOTIONS, direction
 from human_models import Limb, Push, Relax
-from human_models.intentions import Manner
+from human_models.intentions import Actor, Manner
 from robots import InputError
 from robots.interface import Array
 from twin.rigs.exercise import Exercise
@@ -111,7 +111,7 @@ class AnkleExercise(Exercise):
 class _Attempt(Push):
     """A push that is scaled by how hard the person is working at that moment."""
 
-    def manner(self, limb: Limb, clock: float, pose: Array) -> Manner:
+    def manner(self, limb: Actor, clock: float, pose: Array) -> Manner:
         effort = min(1.0, self.effort * limb.patient.effort)
         return Push(self.direction, effort).manner(limb, clock, pose)
 
