@@ -6,8 +6,8 @@ from controllers.tasks import Task
 from robots import Observation
 from robots.interface import Array
 
-SLIP = 0.1
-"""The most that a yielding command leads the robot, beyond the drives' lag: s at top speed."""
+MAX_LEAD = 0.1
+"""The most that an admittance command leads the robot, beyond the drives' lag: s at top speed."""
 
 
 def cuff_maps(task: Task, position: Array) -> list[tuple[str, Array]]:

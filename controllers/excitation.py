@@ -5,6 +5,7 @@ import pinocchio as pin
 from pydantic import Field
 
 from controllers.base import Controller
+from controllers.blocks import damped_least_squares
 from controllers.tasks import PathTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
@@ -12,16 +13,20 @@ from robots.interface import Array
 # Hz, for the tool's three turns and the robot's elbow. No ratio is simple, so no motion repeats.
 _SLOW = np.array([0.13, 0.17, 0.23, 0.19])
 _FAST = np.array([0.71, 0.89, 1.07, 0.79])
-_FAST_SHARE = 0.12  # of the amplitude: slow motion shows friction, fast motion inertia
+_FAST_FRACTION = 0.12  # of the amplitude: slow motion shows friction, fast motion inertia
 _FADE_TIME = 2.0  # s
-_GAIN_SHARE = 0.6  # of the supervisor's hold, since the real delay is not yet known
+_GAIN_FRACTION = 0.6  # of the supervisor's hold, since the real delay is not yet known
 _CORRECTION = 5.0  # 1/s at which the reference closes on the path
+_IK_DAMPING = 1e-4
 
 
 class ExcitationController(Controller):
     """Carries the hand along the task's path, while the robot sways and turns about the hand.
 
-    The reference depends on the clock alone, and a soft spring in each joint follows it.
+    The reference q_d depends on the clock alone, and joint PD control follows it:
+
+        q_d' = v_0 + J^+ (x_d' + k (x_d - x) - J v_0),    v_0 sways the robot in its null space
+        tau = G(q) + J_z^T weight / 2 + K (q_d - q) + D (q_d' - q')
     """
 
     class Settings(Controller.Settings):
@@ -45,11 +50,11 @@ class ExcitationController(Controller):
         self._reference = task.start.copy()
         tool = task.model.at(task.start)
         self._upright = tool.rotation
-        spare = np.linalg.svd(tool.jacobian)[2][6:]
-        self._sway = spare[0] * np.sign(spare[0, np.abs(spare[0]).argmax()]) if len(spare) else 0.0
+        null = np.linalg.svd(tool.jacobian)[2][6:]
+        self._sway = null[0] * np.sign(null[0, np.abs(null[0]).argmax()]) if len(null) else 0.0
         self._sizes = np.array([settings.tilt, settings.tilt, settings.swivel, settings.sway])
-        self._stiffness = _GAIN_SHARE * task.model.setting("hold_stiffness")
-        self._damping = _GAIN_SHARE * task.model.setting("hold_damping")
+        self._stiffness = _GAIN_FRACTION * task.model.setting("hold_stiffness")
+        self._damping = _GAIN_FRACTION * task.model.setting("hold_damping")
 
     def step(self, observation: Observation) -> Command:
         """Advance the reference, and pull the joints towards it."""
@@ -67,7 +72,9 @@ class ExcitationController(Controller):
 
     def _waves(self, time: float) -> Array:
         phase = 2 * np.pi * self.settings.tempo * time
-        mixed = (1 - _FAST_SHARE) * np.sin(_SLOW * phase) + _FAST_SHARE * np.sin(_FAST * phase)
+        mixed = (1 - _FAST_FRACTION) * np.sin(_SLOW * phase) + _FAST_FRACTION * np.sin(
+            _FAST * phase
+        )
         return self._sizes * mixed * np.sin(np.pi / 2 * min(1.0, time / _FADE_TIME)) ** 2
 
     def _speed(self, time: float, period: float) -> Array:
@@ -82,6 +89,5 @@ class ExcitationController(Controller):
         twist = np.concatenate([task.path.velocity(time), self._upright @ rates[:3]])
         posture = task.start + self._sway * waves[3]
         free = self._sway * rates[3] + _CORRECTION * (posture - self._reference)
-        damped = tool.jacobian @ tool.jacobian.T + 1e-4 * np.eye(6)
-        lacking = twist + _CORRECTION * error - tool.jacobian @ free
-        return free + tool.jacobian.T @ np.linalg.solve(damped, lacking)
+        residual = twist + _CORRECTION * error - tool.jacobian @ free
+        return free + damped_least_squares(tool.jacobian, residual, _IK_DAMPING)

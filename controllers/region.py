@@ -3,6 +3,9 @@
 With e = x - x_d, g = |e|^2 - r^2 and P = kp/2 max(0, g)^2:
 
     tau = G(q) - kv q' - J^T grad P,    grad P = 2 kp max(0, g) e
+
+That is the preset `published`. The default takes e `wall_lead` ahead, caps |grad P|, and adds
+J^T (f_support, K_o e_o) + K_p N (q_start - q), with e_o the orientation error and N = I - J^+ J.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,6 +16,7 @@ from numba import njit
 from pydantic import Field, model_validator
 
 from controllers.base import Controller
+from controllers.blocks import project_to_null_space, rate_limit
 from controllers.tasks import PathTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
@@ -106,8 +110,7 @@ class RegionController(Controller):
         """Apply the law with damping `kv`, moving the radius towards `radius` m at its rate."""
         task, settings = self.task, self.settings
         if self._radius is not None:
-            most = settings.radius_rate / task.spec.rate
-            radius = min(max(radius, self._radius - most), self._radius + most)
+            radius = rate_limit(radius, self._radius, settings.radius_rate / task.spec.rate)
         self._radius = radius
         tool = task.model.at(observation.position)
         torque = tool.gravity
@@ -170,26 +173,9 @@ def _add_region_torque(
             wrench[3 + i] += orientation_stiffness * turn / 2
     wrench[2] += support
 
-    # Gram-Schmidt over the Jacobian's rows leaves the part of the posture error that the tool
-    # does not feel, and stays finite in a singular pose.
-    rows = np.empty((7, joints))
+    posture = project_to_null_space(jacobian, posture_error)
     for n in range(joints):
-        for i in range(6):
-            rows[i, n] = jacobian[i, n]
-        rows[6, n] = posture_error[n]
-    for i in range(6):
-        square = 1e-9
-        for n in range(joints):
-            square += rows[i, n] ** 2
-        for j in range(i + 1, 7):
-            along = 0.0
-            for n in range(joints):
-                along += rows[j, n] * rows[i, n]
-            for n in range(joints):
-                rows[j, n] -= along / square * rows[i, n]
-
-    for n in range(joints):
-        torque[n] += posture_stiffness * rows[6, n] - kv * velocity[n]
+        torque[n] += posture_stiffness * posture[n] - kv * velocity[n]
         for i in range(6):
             torque[n] += jacobian[i, n] * wrench[i]
     return wall_force

@@ -8,11 +8,11 @@ from robots.settings import import_class
 
 BUILTIN = {
     "aan": "controllers.aan:AssistAsNeeded",
-    "ankle-active": "controllers.ankle.therapy:ActiveController",
+    "ankle-active": "controllers.ankle.therapy:PathAdmittanceController",
     "ankle-still": "controllers.ankle.servo:AnkleServo",
     "ankle-triggered": "controllers.ankle.therapy:TriggeredController",
     "excitation": "controllers.excitation:ExcitationController",
-    "exo-active": "controllers.following.active:ActiveController",
+    "exo-active": "controllers.following.active:JointAdmittanceController",
     "exo-follow": "controllers.following.follow:FollowController",
     "exo-guide": "controllers.following.guide:GuideController",
     "exo-intensity": "controllers.intensity.therapy:IntensityController",

@@ -12,7 +12,7 @@ import pinocchio as pin
 from benchmarks.ankle.recognition import calibration, fitted
 from benchmarks.common import Row, publish
 from controllers.ankle.motions import MOTIONS
-from controllers.ankle.therapy import ActiveController, Phase
+from controllers.ankle.therapy import PathAdmittanceController, Phase
 from human_models import PATIENTS, Patient
 from robots import Mode
 from twin.hardware.emulate import LockStep
@@ -33,7 +33,7 @@ _DAMPINGS = (8, 20, 60, 500)
 _EFFORTS = (0.075, 0.15, 0.25)
 
 
-class TooLight(ActiveController):
+class TooLight(PathAdmittanceController):
     """Has less damping than the settings allow, to show what instability looks like."""
 
     def __init__(self, task: Any, settings: Any) -> None:

@@ -14,7 +14,8 @@ from controllers.ankle.motions import MOTIONS
 from controllers.ankle.therapy import TriggeredController
 from controllers.ankle.trigger import Trigger
 from controllers.perception import Example, Model, load_model
-from controllers.perception.model import Signal
+from controllers.perception.results import ArSvmResult
+from controllers.perception.storage import Signal
 from human_models import Patient, Push, Relax, Trial, population, simulate
 from robots.pivot import ANGLES
 from twin.learning.evaluate import score
@@ -89,7 +90,8 @@ def first_start(
     decoder = model.decoder(method)
     trigger = Trigger(model, settings.confidence, settings.confirm_time)
     for time, new in example.steps(model):
-        trigger.see(decoder.decode(new))
+        values = decoder.decode(new)
+        trigger.update(None if values is None else ArSvmResult.unpack(values).probabilities)
         if number := trigger.start():
             return MOTIONS[number - 1], time
     return None, np.nan

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.arm.aan_real import write_manifest
 from benchmarks.common import Row, publish, spread
-from controllers.aan.protocol_selector import Caution
+from controllers.aan.protocol_selector import Fallback
 from controllers.protocols import PROTOCOLS, STAGES
 from human_models import Patient, population
 from twin.learning.collect import collect
@@ -135,7 +135,7 @@ def loss_rows(folder: Path) -> list[Row]:
     }
     run = runs["arm-aan"]
     after = run["clock.exercise"] >= LOSS_AT
-    noticed = run["clock.exercise"][run["class.caution"] == Caution.STRENGTH_LOST] - LOSS_AT
+    noticed = run["clock.exercise"][run["class.caution"] == Fallback.STRENGTH_LOST] - LOSS_AT
     delay = noticed[0] if len(noticed) else np.inf
     sag = {name: -1e3 * (r["tool.z"] - r["target.z"])[after].min() for name, r in runs.items()}
     force = [run["safety.force"][part].max() for part in (after, ~after)]

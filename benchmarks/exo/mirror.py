@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,10 @@ from benchmarks.common import Row, data_folder, publish, spread
 from controllers.mirror.therapy import MirrorController
 from controllers.perception import Example, Model, load_model
 from controllers.perception.features import fit_scaling, scaled
-from controllers.perception.kinds.nmf_elm.decoder import NOVELTY, SEGMENTS
 from controllers.perception.kinds.nmf_elm.elm import elm, fit_elm
 from controllers.perception.kinds.nmf_elm.nmf import factorise, synergy_features
-from controllers.perception.model import Signal
+from controllers.perception.results import NmfElmResult
+from controllers.perception.storage import Signal
 from human_models import Patient, population
 from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model
@@ -47,10 +48,11 @@ def played(model: Model, trial: Example) -> list[str | None]:
     """Return what the controller's thresholds make of each segment that is found live."""
     _, results = trial.run(model, model.decoder().decode)
     answers = []
-    for result in results[np.flatnonzero(np.diff(results[:, SEGMENTS])) + 1]:
-        best = result[:NOVELTY].argmax()
-        sure = result[best] >= GATE.min_confidence and result[NOVELTY] <= GATE.max_novelty
-        answers.append(model.classes[best] if sure else None)
+    for before, result in pairwise(map(NmfElmResult.unpack, results)):
+        if result.segments > before.segments:
+            sure = result.probabilities.max() >= GATE.min_confidence
+            sure = sure and result.novelty <= GATE.max_novelty
+            answers.append(model.classes[result.probabilities.argmax()] if sure else None)
     return answers
 
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import Ridge
 from benchmarks.common import Row, data_folder, publish
 from controllers.perception import Example, Model, load_model
 from controllers.perception.kinds.ms_lstm.frames import WARM_UP
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from human_models import Patient, population
 from robots.interface import Array
 from twin.learning.collect import collect

@@ -1,4 +1,12 @@
-"""Assist as needed (Li et al. 2023): EMG sets the region's radius and the joints' damping."""
+"""Assist as needed (Li et al. 2023): EMG sets the region's radius and the joints' damping.
+
+To region control it adds, for the estimated torque h and the path's joint velocity v = J^+ x_d':
+
+    kv = kv0 + c3 tanh(c1 |h|^c2)
+    feedforward = drag_relief ((kv + viscous) v + coulomb tanh(v / 0.01))
+
+The paper gives no form for kv, and has no feedforward.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,8 +15,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from controllers.aan.protocol_selector import Ability, Caution, Judging
+from controllers.aan.protocol_selector import Fallback, ProtocolSelector, SelectorSettings
+from controllers.blocks import damped_least_squares, rate_limit
 from controllers.perception import Feed, Model, ModelName, load_model
+from controllers.perception.kinds.pso_svm.front import PsoSvmSettings
+from controllers.perception.results import PsoSvmResult
 from controllers.protocols import PROTOCOLS, RADII, STAGES, underway
 from controllers.region import RegionController
 from controllers.tasks import PathTask
@@ -19,11 +30,20 @@ __all__ = ["AssistAsNeeded"]
 
 _CLEARANCE = 0.005  # m between the hand and a wall that closes in on it
 _SLOW_TIME = 0.04  # s between updates of the drag relief and the lag, which change slowly
-_SLIDING = 0.01  # rad/s over which the relief of dry friction builds up
+_SLIDING = 0.01  # rad/s over which the relief of coulomb friction builds up
 _REGION = RegionController.Settings.presets
 _NONE = "none"
-_NEAR_SINGULAR = 1e-3 * np.eye(6)
+_IK_DAMPING = 1e-3
 _TORQUE = "torque.elbow in N m"
+_SIGNALS = {
+    "lag.behind": "m",
+    "lag.distance": "m",
+    "estimate.torque": "N m",
+    "class.protocol": "1",
+    "class.window": "1",
+    "class.confidence": "1",
+    "class.caution": "1",
+}
 
 
 class AssistAsNeeded(RegionController):
@@ -59,7 +79,7 @@ class AssistAsNeeded(RegionController):
         """Time from the end of a window until its result takes effect, s."""
         timeout: float = Field(default=0.5, ge=0.05, le=5)
         """A result that is this much overdue brings the most protective setting, s."""
-        judging: Judging = Judging()
+        judging: SelectorSettings = SelectorSettings()
 
         @field_validator("radii")
         @classmethod
@@ -71,35 +91,32 @@ class AssistAsNeeded(RegionController):
                     raise ValueError(f"{name} = {radius:g}; give 0.005 to 0.3 m")
             return RADII | radii
 
-    signals: Mapping[str, str] = {
-        **RegionController.signals,
-        "lag.behind": "m",
-        "lag.distance": "m",
-        "estimate.torque": "N m",
-        "class.protocol": "1",
-        "class.window": "1",
-        "class.confidence": "1",
-        "class.caution": "1",
-    }
+    signals: Mapping[str, str] = {**RegionController.signals, **_SIGNALS}
     settings: Settings
 
     def __init__(self, task: PathTask, settings: Settings) -> None:
         super().__init__(task, settings)
-        models, self._ability = {}, None
+        models: dict[str, Model] = {}
+        self._selector = None
         if settings.classifier != _NONE:
             models["protocol"] = model = _load_classifier(settings.classifier)
             step, stage = model.settings.step, task.stage(0.0)
             self._first_due = model.settings.window + step + settings.latency + settings.timeout
-            self._ability = Ability(model.classes, settings.radii, step, stage, settings.judging)
+            self._selector = ProtocolSelector(
+                model.classes, settings.radii, step, stage, settings.judging
+            )
         if settings.estimator != _NONE:
             models["torque"] = _load_estimator(settings.estimator)
         self.feeds = {n: Feed(m, settings.latency, settings.timeout) for n, m in models.items()}
         self._friction = [task.model.setting(f"{kind}_friction") for kind in ("coulomb", "viscous")]
-        self._relief, self._lag, self._updated = np.zeros(len(task.start)), (0.0, 0.0), -math.inf
+        self._feedforward = np.zeros(len(task.start))
+        self._updated = -math.inf
         self._underway = underway(task.path, np.arange(0, 2 * task.path.period + 1, _SLOW_TIME))
-        self._number, self._torque = 0, math.nan
+        self._number = 0
         self._kv = settings.kv0 + settings.c3 * ("torque" in models)
-        self._judged = (math.nan, math.nan, math.nan, float("protocol" in models))
+        self._recorded = dict.fromkeys(_SIGNALS, math.nan)
+        self._recorded |= {"lag.behind": 0.0, "lag.distance": 0.0}
+        self._recorded["class.caution"] = float("protocol" in models)
 
     def _prescribed_radius(self, time: float) -> float:
         protocol = self.task.protocol(time)
@@ -112,75 +129,76 @@ class AssistAsNeeded(RegionController):
 
     def step(self, observation: Observation) -> Command:
         """Size the region and set the damping by the decoders' newest results."""
-        settings, ability = self.settings, self._ability
-        if ability is None:
+        settings, selector = self.settings, self._selector
+        if selector is None:
             radius = settings.radius or self._prescribed_radius(observation.time)
-            alarmed = False
+            protective = False
         else:
-            self._judge(ability, observation)
-            radius, alarmed = settings.radii[ability.protocol], ability.caution > Caution.UNSURE
+            self._select(selector, observation)
+            radius = settings.radii[selector.protocol]
+            protective = selector.fallback > Fallback.UNSURE
             if settings.radius:
-                radius = min(radius, settings.radius) if alarmed else settings.radius
-        if alarmed and self._radius is not None and self._radius > radius:
+                radius = min(radius, settings.radius) if protective else settings.radius
+        if protective and self._radius is not None and self._radius > radius:
             # Empty space can be given up at once: the wall then moves, but pushes on nothing.
             tool = self.task.model.at(observation.position).position
             away = math.dist(tool, self.task.path.position(observation.time))
             self._radius = min(self._radius, max(radius, away + _CLEARANCE))
 
         estimate = observation.decoded.get("torque")
-        self._torque = math.nan if estimate is None else float(estimate.values[0])
-        if alarmed or (estimate is None and "torque" in self.feeds):
+        torque = math.nan if estimate is None else float(estimate.values[0])
+        self._recorded["estimate.torque"] = torque
+        if protective or (estimate is None and "torque" in self.feeds):
             kv = settings.kv0 + settings.c3
         else:
-            kv = settings.kv0 if estimate is None else self.damping(self._torque)
-        most = settings.kv_rate / self.task.spec.rate
-        self._kv = min(max(kv, self._kv - most), self._kv + most)
+            kv = settings.kv0 if estimate is None else self.damping(torque)
+        self._kv = rate_limit(kv, self._kv, settings.kv_rate / self.task.spec.rate)
 
         if observation.time >= self._updated + _SLOW_TIME:
             self._update_slowly(observation)
         command = self.guide(observation, radius, self._kv)
-        command.values += self._relief
+        command.values += self._feedforward
         return command
 
     def telemetry(self) -> Sequence[float]:
         """Return the region's signals, the lag, the estimate, and what was made of the classes."""
-        return (*self._telemetry, *self._lag, self._torque, *self._judged)
+        return (*self._telemetry, *self._recorded.values())
 
     def _update_slowly(self, observation: Observation) -> None:
         tool, path = self.task.model.at(observation.position), self.task.path
         self._updated, velocity = observation.time, path.velocity(observation.time)
         error = path.position(observation.time) - tool.position
-        self._lag = (float(error @ velocity) / (math.hypot(*velocity) or 1.0), math.hypot(*error))
+        self._recorded["lag.behind"] = float(error @ velocity) / (math.hypot(*velocity) or 1.0)
+        self._recorded["lag.distance"] = math.hypot(*error)
         # The torque that the path's own speed costs. Being fed forward, it cannot destabilise.
-        jacobian, twist = tool.jacobian, np.append(velocity, np.zeros(3))
-        speeds = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + _NEAR_SINGULAR, twist)
-        dry, viscous = self._friction
-        drag = (self._kv + viscous) * speeds + dry * np.tanh(speeds / _SLIDING)
-        self._relief = self.settings.drag_relief * drag
+        speeds = damped_least_squares(tool.jacobian, np.append(velocity, np.zeros(3)), _IK_DAMPING)
+        coulomb, viscous = self._friction
+        drag = (self._kv + viscous) * speeds + coulomb * np.tanh(speeds / _SLIDING)
+        self._feedforward = self.settings.drag_relief * drag
 
-    def _judge(self, ability: Ability, observation: Observation) -> None:
+    def _select(self, selector: ProtocolSelector, observation: Observation) -> None:
         result = observation.decoded.get("protocol")
         if result is not None and result.number != self._number:
             if result.number > self._number + 1:
-                ability.rest()  # after a pause, the person has let go
+                selector.rest()  # after a pause, the person has let go
             self._number, time = result.number, observation.time
             period = self.task.path.period
             moving = self._underway[int(min(time, period + time % period) / _SLOW_TIME)]
-            ability.update(result.values, self.task.stage(time), moving)
+            selector.update(PsoSvmResult.unpack(result.values), self.task.stage(time), moving)
         elif result is None and (self._number or observation.time > self._first_due):
-            ability.alarm(Caution.NO_EMG)
+            selector.fall_back(Fallback.NO_EMG)
         else:
             return
-        decided = ability.confidence > 0 and ability.caution < Caution.NO_EMG
-        self._judged = (
-            PROTOCOLS.index(ability.protocol) if decided else math.nan,
-            PROTOCOLS.index(ability.window) if ability.window else math.nan,
-            ability.confidence,
-            ability.caution,
-        )
+        decided = selector.confidence > 0 and selector.fallback < Fallback.NO_EMG
+        self._recorded |= {
+            "class.protocol": PROTOCOLS.index(selector.protocol) if decided else math.nan,
+            "class.window": PROTOCOLS.index(selector.window) if selector.window else math.nan,
+            "class.confidence": selector.confidence,
+            "class.caution": selector.fallback,
+        }
 
 
-def _load_classifier(name: str) -> Model:
+def _load_classifier(name: str) -> Model[PsoSvmSettings]:
     model = load_model(name, "pso-svm")
     if strange := [label for label in model.classes if label not in PROTOCOLS]:
         raise InputError(

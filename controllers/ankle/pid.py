@@ -9,6 +9,7 @@ one, and each rule names a factor for each gain, so inference is a weighted mean
 import numpy as np
 from numba import njit
 
+from controllers.blocks import clip, low_pass
 from robots.interface import Array
 
 # Rows: the error is zero, small, medium, big.
@@ -38,7 +39,7 @@ RULES = np.array(
 _BIG_ERROR = 0.0003  # m
 _FAST = 0.004  # m/s
 _RATE_TIME = 0.01  # s over which the error's rate is smoothed
-_MOST_INTEGRAL = 0.1  # m/s
+_MAX_INTEGRAL = 0.1  # m/s; anti-windup
 
 TARGET, ERROR, RATE, INTEGRAL = range(4)
 """The rows of the state (4, legs) that `track` keeps."""
@@ -49,16 +50,16 @@ def infer(error: float, rate: float) -> tuple[float, float, float]:
     """Return the factors on kp, ki and kd for an error, m, and its rate, m/s."""
     size = 3 * min(abs(error) / _BIG_ERROR, 1.0)
     # Fading through zero keeps the gains continuous where the error changes its sign.
-    growth = rate * min(max(3 * error / _BIG_ERROR, -1.0), 1.0)
-    trend = 2 + 2 * min(max(growth / _FAST, -1.0), 1.0)
+    growth = rate * clip(3 * error / _BIG_ERROR, -1.0, 1.0)
+    trend = 2 + 2 * clip(growth / _FAST, -1.0, 1.0)
     row, column = min(int(size), 2), min(int(trend), 3)
     kp = ki = kd = 0.0
     for i in range(row, row + 2):
         for j in range(column, column + 2):
-            truth = (1 - abs(size - i)) * (1 - abs(trend - j))
-            kp += truth * RULES[0, i, j]
-            ki += truth * RULES[1, i, j]
-            kd += truth * RULES[2, i, j]
+            membership = (1 - abs(size - i)) * (1 - abs(trend - j))
+            kp += membership * RULES[0, i, j]
+            ki += membership * RULES[1, i, j]
+            kd += membership * RULES[2, i, j]
     return kp, ki, kd
 
 
@@ -79,10 +80,10 @@ def track(
     for i in range(len(target)):
         error = target[i] - position[i]
         change = (error - state[ERROR, i]) / period
-        rate = state[RATE, i] + (change - state[RATE, i]) * period / (period + _RATE_TIME)
+        rate = low_pass(state[RATE, i], change, period, period + _RATE_TIME)
         p, n, d = infer(error, rate) if fuzzy else (1.0, 1.0, 1.0)
         integral = state[INTEGRAL, i] + n * ki * error * period
-        integral = min(max(integral, -_MOST_INTEGRAL), _MOST_INTEGRAL)
+        integral = clip(integral, -_MAX_INTEGRAL, _MAX_INTEGRAL)
         planned = (target[i] - state[TARGET, i]) / period
         velocity[i] = feedforward * planned + p * kp * error + integral + d * kd * rate
         state[TARGET, i], state[ERROR, i] = target[i], error

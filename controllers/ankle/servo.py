@@ -55,7 +55,7 @@ class AnkleServo(Controller):
     def follow(self, observation: Observation, axis: Array, angle: float) -> Command:
         """Take the plate to `angle` rad about a unit `axis` (3,) through the ankle."""
         task, settings = self.task, self.settings
-        kinematics.swing(
+        kinematics.inverse_about_axis(
             task.model.legs, task.pivot.point, task.pivot.lever, axis, angle, self._target
         )
         velocity = pid.track(

@@ -1,11 +1,12 @@
 """The two therapies. Both wait for an attempt, take the foot out along its path, and come back.
 
-`TriggeredController` moves at the prescribed speed s_d'. `ActiveController` lets the torque T that
-the foot exerts along the path change that speed, and sets the damping by the muscles' activity:
+`TriggeredController` moves at the prescribed speed s_d'. `PathAdmittanceController` is the adaptive
+impedance of Meng et al. (2014), which is an admittance law: the torque T that the foot exerts along
+the path changes that speed, and the muscles' activity sets the damping.
 
     B (s' - s_d') = T,    B = B0 + sat(level) C
 
-There is no spring along the path, and no give across it.
+There is no spring along the path, and no compliance across it.
 """
 
 import math
@@ -19,8 +20,11 @@ from pydantic import Field
 from controllers.ankle.motions import MOTIONS, direction
 from controllers.ankle.servo import AnkleServo
 from controllers.ankle.trigger import Trigger
+from controllers.blocks import admittance, clip, low_pass
 from controllers.perception.feed import Feed
-from controllers.perception.model import ModelName, load_model
+from controllers.perception.model import load_model
+from controllers.perception.results import ArSvmResult
+from controllers.perception.storage import ModelName
 from controllers.tasks import AnkleTask
 from robots import Command, Observation
 from robots.interface import WRENCH
@@ -31,9 +35,19 @@ _FADE_TIME = 0.2  # s in which a movement gathers speed
 _LEVEL_TIME = 0.15  # s over which the activity level is smoothed
 _TORQUE_TIME = 0.008  # s, likewise the torque; more would delay the loop through the foot
 _TARE_TIME = 1.0  # s over which the relaxed foot's load is learnt
-_CREEP = 0.25  # of the prescribed speed; slower counts as stalled
-_PATIENCE = 1.0  # s of stalling after which a movement turns back
-_WAITS_FROM, _WAITS_AT = 0.003, 0.006  # m of leg error over which the path slows to a halt
+_STALL_SPEED = 0.25  # of the prescribed speed; slower counts as stalled
+_STALL_TIMEOUT = 1.0  # s of stalling after which a movement turns back
+_SLOWING_ERROR = 0.003  # m of leg error from which the path slows down
+_HALTING_ERROR = 0.006  # m at which it halts
+_SIGNALS = {
+    "motion.recognised": "1",
+    "motion.played": "1",
+    "motion.phase": "1",
+    "path.angle": "rad",
+    "path.speed": "rad/s",
+    "path.torque": "N m",
+    "activity.level": "1",
+}
 
 
 class Phase(IntEnum):
@@ -45,7 +59,7 @@ class Phase(IntEnum):
     BACK = 3
 
 
-_HEADING = {Phase.WAIT: 0, Phase.OUT: 1, Phase.DWELL: 0, Phase.BACK: -1}
+_DIRECTION = {Phase.WAIT: 0, Phase.OUT: 1, Phase.DWELL: 0, Phase.BACK: -1}
 
 
 class TriggeredController(AnkleServo):
@@ -78,78 +92,72 @@ class TriggeredController(AnkleServo):
         self._trigger = Trigger(model, settings.confidence, settings.confirm_time)
         method = "published" if settings.preset == "published" else None
         self.feeds = {_FEED: Feed(model, latency=0.012, timeout=0.2, method=method)}
-        self.signals = {
-            "motion.recognised": "1",
-            "motion.played": "1",
-            "motion.phase": "1",
-            "path.angle": "rad",
-            "path.speed": "rad/s",
-            "path.torque": "N m",
-            "activity.level": "1",
-            **self.signals,
-        }
+        self.signals = {**_SIGNALS, **self.signals}
         self._axes = [np.zeros(3), *(direction(motion) @ task.pivot.axes for motion in MOTIONS)]
         self._phase, self._motion = Phase.WAIT, 0
         self._in_phase = self._stalled = 0.0
         self._decoding = False
         self._number = -1
         self._levels = [0.0] * (1 + len(MOTIONS))
-        self._tare: tuple[float, float, float] | None = None
+        self._resting_moment: Sequence[float] | None = None
         self._angle = self._speed = self._torque = self._level = 0.0
 
     def step(self, observation: Observation) -> Command:
         """Decide what to play, and move along its path."""
-        self._listen(observation)
+        self._read_decoder(observation)
         self._advance_phase()
-        self._feel(observation)
-        speed = self._yielding(_HEADING[self._phase] * self.task.speed)
+        self._measure_torque(observation)
+        speed = self._path_speed(_DIRECTION[self._phase] * self.task.speed)
         if self._motion:
-            self._move(speed if _HEADING[self._phase] else 0.0)
+            self._move(speed if _DIRECTION[self._phase] else 0.0)
         return self.follow(observation, self._axes[self._motion], self._angle)
 
     def telemetry(self) -> Sequence[float]:
         """Return the motions, the state of the path, the activity level and the legs' errors."""
-        return (
-            self._trigger.recognised,
-            self._motion,
-            self._phase,
-            self._angle,
-            self._speed,
-            self._torque,
-            self._level,
-            *self.errors,
-        )
+        values = {
+            "motion.recognised": self._trigger.recognised,
+            "motion.played": self._motion,
+            "motion.phase": self._phase,
+            "path.angle": self._angle,
+            "path.speed": self._speed,
+            "path.torque": self._torque,
+            "activity.level": self._level,
+        }
+        return [values[name] for name in _SIGNALS] + self.errors
 
-    def _yielding(self, speed: float) -> float:
+    def _path_speed(self, speed: float) -> float:
         """Return the speed along the path, rad/s, given the prescribed one."""
         return speed
 
-    def _listen(self, observation: Observation) -> None:
-        result, trigger = observation.decoded.get(_FEED), self._trigger
-        self._decoding = result is not None
-        if result is None:
-            trigger.see(None)
+    def _read_decoder(self, observation: Observation) -> None:
+        decoded = observation.decoded.get(_FEED)
+        self._decoding = decoded is not None
+        if decoded is None:
+            self._trigger.update(None)
             return
-        if result.number != self._number:
-            self._number = result.number
-            trigger.see(result.values)
-            levels = result.values[len(trigger.columns) :].tolist()
-            for number, column in trigger.columns.items():
-                self._levels[number] = levels[column]
-        level = self._levels[self._motion or max(trigger.recognised, 0)]
-        self._level += (level - self._level) * self.period / (self.period + _LEVEL_TIME)
+        if decoded.number != self._number:
+            self._number = decoded.number
+            result = ArSvmResult.unpack(decoded.values)
+            self._trigger.update(result.probabilities)
+            for number, column in self._trigger.columns.items():
+                self._levels[number] = float(result.activity[column])
+        level = self._levels[self._motion or max(self._trigger.recognised, 0)]
+        self._level = low_pass(self._level, level, self.period, self.period + _LEVEL_TIME)
 
-    def _feel(self, observation: Observation) -> None:
-        x, y, z = moment = self.task.pivot.moment(observation.sensors[WRENCH.name].samples[0])
-        u, v, w = self._tare = self._tare or moment
+    def _measure_torque(self, observation: Observation) -> None:
+        """Filter T = axis . (moment - resting moment), or learn the resting moment."""
+        moment = self.task.pivot.moment(observation.sensors[WRENCH.name].samples[0])
+        resting = self._resting_moment = self._resting_moment or moment
         if self._motion:
-            a, b, c = self._axes[self._motion].tolist()
-            torque = a * (x - u) + b * (y - v) + c * (z - w)
-            self._torque += (torque - self._torque) * self.period / (self.period + _TORQUE_TIME)
+            # Written out: a dot product by BLAS would round differently.
+            x, y, z = (self._axes[self._motion] * np.subtract(moment, resting)).tolist()
+            self._torque = low_pass(
+                self._torque, x + y + z, self.period, self.period + _TORQUE_TIME
+            )
         elif self._trigger.recognised == 0:
             # The foot's weight and the pull of its tissue are not effort.
-            share = self.period / _TARE_TIME
-            self._tare = (u + share * (x - u), v + share * (y - v), w + share * (z - w))
+            gain = self.period / _TARE_TIME
+            self._resting_moment = [low_pass(resting[k], moment[k], gain) for k in range(3)]
 
     def _advance_phase(self) -> None:
         phase, confirmed = self._phase, self._trigger.confirmed
@@ -160,8 +168,8 @@ class TriggeredController(AnkleServo):
                 self._enter(Phase.OUT)
         elif phase is Phase.OUT:
             # A foot that holds the plate back is not pressed for ever.
-            self._stalled += self.period * (self._speed < _CREEP * self.task.speed)
-            if self._angle >= self._amplitude or self._stalled > _PATIENCE:
+            self._stalled += self.period * (self._speed < _STALL_SPEED * self.task.speed)
+            if self._angle >= self._amplitude or self._stalled > _STALL_TIMEOUT:
                 self._enter(Phase.DWELL)
         elif phase is Phase.DWELL:
             if confirmed == 0 or self._in_phase > self.settings.max_dwell:
@@ -179,16 +187,16 @@ class TriggeredController(AnkleServo):
 
     def _move(self, speed: float) -> None:
         room = self._amplitude - self._angle if speed > 0 else self._angle
-        most = min(self.task.max_speed, math.sqrt(2 * _BRAKING * room))
+        max_speed = min(self.task.max_speed, math.sqrt(2 * _BRAKING * room))
         # After a pause, or when the legs are held back, the path waits for them.
         lag = max(map(abs, self.errors))
-        share = min(max((_WAITS_AT - lag) / (_WAITS_AT - _WAITS_FROM), 0.0), 1.0)
-        share *= min(self._in_phase / _FADE_TIME, 1.0)
-        self._speed = share * min(max(speed, -most), most)
-        self._angle = min(max(self._angle + self._speed * self.period, 0.0), self._amplitude)
+        scale = clip((_HALTING_ERROR - lag) / (_HALTING_ERROR - _SLOWING_ERROR), 0.0, 1.0)
+        scale *= min(self._in_phase / _FADE_TIME, 1.0)
+        self._speed = scale * clip(speed, -max_speed, max_speed)
+        self._angle = clip(self._angle + self._speed * self.period, 0.0, self._amplitude)
 
 
-class ActiveController(TriggeredController):
+class PathAdmittanceController(TriggeredController):
     """Keeps the path, and lets the person's force set the speed along it."""
 
     class Settings(TriggeredController.Settings):
@@ -219,14 +227,14 @@ class ActiveController(TriggeredController):
         """Add the damping in force."""
         return (*super().telemetry(), self._damping)
 
-    def _yielding(self, speed: float) -> float:
+    def _path_speed(self, speed: float) -> float:
         settings = self.settings
         # Without the decoder, the slowest setting is the most protective.
         level = min(self._level, settings.max_level) if self._decoding else settings.max_level
         self._damping = settings.damping + level * settings.damping_gain
         if self._motion and MOTIONS[self._motion - 1] == "plantarflexion":
             self._damping *= settings.plantar_factor
-        yielded = speed + self._torque / self._damping
+        yielded = speed + admittance(self._torque, self._damping)
         if self._phase is Phase.BACK and self._trigger.confirmed == 0:
             # Tone that has risen since the start must not keep a relaxed foot from getting home.
             return min(yielded, speed / 2)

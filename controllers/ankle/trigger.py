@@ -12,7 +12,7 @@ UNSURE = -1
 
 
 class Trigger:
-    """Believes a motion once the decoder has been sure of it for a while.
+    """Debounces the decoder: a motion counts once it has been the likeliest for a while.
 
     Attributes:
         columns: Where the decoder's results hold each number that it knows.
@@ -35,12 +35,12 @@ class Trigger:
         self._streak, self._armed = 0, False
         self.recognised = self.confirmed = UNSURE
 
-    def see(self, result: Array | None) -> None:
-        """Take the decoder's next result, or None if it has none."""
+    def update(self, probabilities: Array | None) -> None:
+        """Take the decoder's next probabilities, or None if it has none."""
         number = UNSURE
-        if result is not None:
-            best = int(result[: len(self._numbers)].argmax())
-            number = self._numbers[best] if result[best] >= self._confidence else UNSURE
+        if probabilities is not None:
+            best = int(probabilities.argmax())
+            number = self._numbers[best] if probabilities[best] >= self._confidence else UNSURE
         self._streak = self._streak + 1 if number == self.recognised else 1
         self.recognised = number
         self.confirmed = number if self._streak >= self._needed else UNSURE

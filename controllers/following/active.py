@@ -1,6 +1,11 @@
-"""Active exercise: the robot gives way to the arm in it, and runs ahead where that is safe.
+"""Active exercise: joint-space admittance with a predictive feedforward.
 
-Following the strapped arm's angles alone, as the thesis does, closes a loop with nothing to anchor
+With tau the cuffs' torque less the arm's weight, its passive stiffness and the sensors' offset:
+
+    v = dead_band(low_pass(tau, M / B), threshold + (ripple + tone) / 2) / B
+    q_d' = v + low_pass(clip(assist v_predicted, between 0 and 6 v))
+
+Following the strapped arm's angles alone, as Ren (2018) does, closes a loop with nothing to anchor
 it: the arm's sag in the cuffs, or a degree of sensor error, is followed for ever. So the force
 sensors decide whether and which way to move, and the prediction only adds to that.
 """
@@ -13,7 +18,8 @@ import numpy as np
 from numba import njit
 from pydantic import Field
 
-from controllers.cuffs import SLIP, cuff_maps
+from controllers.blocks import admittance, clip, dead_band, low_pass, rate_limit
+from controllers.cuffs import MAX_LEAD, cuff_maps
 from controllers.following.sensing import ArmSensing
 from controllers.tasks import ExoTask
 from robots import Command, InputError, Mode, Observation
@@ -23,19 +29,20 @@ _SLACK_POSE = np.radians([0.0, 0.0, 0.0, 70.0, 0.0])  # where relaxed tissue pul
 _TAKE_OVER_TIME = 4.0  # s in which the robot takes on the weight that the patient may be carrying
 _SETTLE_TIME = 0.3  # s before the sensors are read for their offset
 _RIPPLE_TIME = 0.5  # s
-_GUARD = 0.5  # of the push's mean ripple and of its offset at rest, by which the threshold rises
-_MOST_TARE = 3.0  # N m
-_LIGHTEST = 0.5  # the most of its tabled weight that an arm may lack
+_WIDENING = 0.5  # of the push's mean ripple and of its offset at rest, by which the threshold rises
+_MAX_TARE = 3.0  # N m
+_MAX_ATROPHY = 0.5  # the most of its tabled weight that an arm may lack
 _TONE_SPREAD = 0.4  # of the highest tone, which every joint is taken to have
-_TOP_SPEED = 0.5  # of a joint's
+_MAX_SPEED = 0.5  # of a joint's
 _MARGIN = 0.025  # of a joint's range; the supervisor's own margin lies just outside it
-_LEVERAGE = 6.0  # the most that a prediction adds, in times the speed that force alone gives
+_MAX_ASSIST = 6.0  # the most that a prediction adds, in times the speed that force alone gives
 _ASSIST_TIME = 0.03  # s
-_NUDGE = 0.01  # s
+_DIFFERENCE_STEP = 0.01  # s
 _POSITION, _TONE, _RIPPLE, _PUSH, _ASSIST = range(5)  # rows of the state
+_LOWER, _UPPER, _SPEED = range(3)  # rows of the limits
 
 
-class ActiveController(ArmSensing):
+class JointAdmittanceController(ArmSensing):
     """Carries the arm's weight and follows its push. With `predictor = "none"`, by force alone."""
 
     class Settings(ArmSensing.Settings):
@@ -71,21 +78,23 @@ class ActiveController(ArmSensing):
         pairs = zip(task.arm.names, task.arm.indices, strict=True)
         moved = {name: joint for name, joint in pairs if name != "pronation"}
         self._joints = np.array(list(moved.values()))
-        self._shares = np.array([0.4 if n.endswith(("rotation", "elbow")) else 1.0 for n in moved])
+        self._scales = np.array([0.4 if n.endswith(("rotation", "elbow")) else 1.0 for n in moved])
         self.signals = {**self.signals, **{f"push.{name}": "N m" for name in moved}}
         spec = task.spec
         margin = _MARGIN * (spec.upper - spec.lower)
         span = np.array([spec.lower + margin, spec.upper - margin]).clip(*task.span)
-        self._limits = np.array([*span, _TOP_SPEED * spec.max_speed]).take(self._joints, axis=1)
+        self._limits = np.array([*span, _MAX_SPEED * spec.max_speed]).take(self._joints, axis=1)
         self._state = np.zeros((5, len(moved)))
         self._state[_POSITION] = task.start[self._joints]
-        self._push, self._tare, self._effort, self._load, self._heading = np.zeros((5, len(moved)))
+        self._push, self._tare, self._effort, self._load, self._predicted_speed = np.zeros(
+            (5, len(moved))
+        )
         self._slack = task.arm.joints(_SLACK_POSE)[self._joints]
         # A hanging arm has no plane of elevation for its tissue to pull towards.
-        self._springy = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
+        self._elastic = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
         self._maps: list[tuple[str, Array]] = []
         self._renewed, self._began = -math.inf, math.inf
-        self._resumed, self._count, self._light = False, 1, 0.0
+        self._resumed, self._count, self._atrophy = False, 1, 0.0
         self._advance(task.start)  # compiles it
 
     def step(self, observation: Observation) -> Command:
@@ -93,7 +102,7 @@ class ActiveController(ArmSensing):
         time, position, was_lost = observation.time, observation.position, self.lost
         known = self.sense(observation)
         if time - self._renewed > self.step_time - 1e-6:
-            self._renew(observation)
+            self._update_slowly(observation)
         torque = self._load.copy()
         for sensor, to_joints in self._maps:
             torque += observation.sensors[sensor].samples[0] @ to_joints
@@ -101,21 +110,22 @@ class ActiveController(ArmSensing):
             self._begin(time)
         if time < self._began:
             self._count = self._count + 1 if time > _SETTLE_TIME else 1
-            self._tare += (torque - self._tare) / self._count
+            self._tare = low_pass(self._tare, torque, 1.0, self._count)  # a running mean
             # A tremor must be known before the robot first moves.
-            shake = np.abs(torque - self._tare) / self._shares
-            self._state[_RIPPLE] += (shake - self._state[_RIPPLE]) / self._count
+            ripple = np.abs(torque - self._tare) / self._scales
+            self._state[_RIPPLE] = low_pass(self._state[_RIPPLE], ripple, 1.0, self._count)
         elif self.lost or self._resumed:
             if self._resumed or not was_lost:
                 self._state[_POSITION] = position[self._joints]
             self._state[_PUSH:] = 0.0
         else:
             left = max(0.0, 1 - (time - self._began) / _TAKE_OVER_TIME)
-            self._push = torque - self._tare
             # Letting go of that effort is no push: the arm must not drop. Nor is being light.
-            effort, light = left * self._effort, self._light * self._load
-            lowest, highest = np.minimum(effort, light), np.maximum(effort, light)
-            self._push -= self._push.clip(np.minimum(lowest, 0), np.maximum(highest, 0))
+            effort = left * self._effort
+            light = self._atrophy * self._load
+            low = np.minimum(np.minimum(effort, light), 0)
+            high = np.maximum(np.maximum(effort, light), 0)
+            self._push = dead_band(torque - self._tare, low, high)
             self._advance(position)
         self._resumed = False
         command = self.task.start.copy()
@@ -140,44 +150,42 @@ class ActiveController(ArmSensing):
         effort is that of holding all of it up, as people do when they begin to move.
         """
         read, load = self._tare, self._load
-        held = min(max(float(read @ load / (load @ load + 1e-9)), 0.0), 1.0)
+        held = clip(float(read @ load / (load @ load + 1e-9)), 0.0, 1.0)
         # A wasted arm that rests reads like a whole one that is partly held up.
-        self._light = held if held < _LIGHTEST else 0.0
-        self._tare = ((read - held * load) * max(0.0, 1 - 2 * held)).clip(-_MOST_TARE, _MOST_TARE)
+        self._atrophy = held if held < _MAX_ATROPHY else 0.0
+        self._tare = ((read - held * load) * max(0.0, 1 - 2 * held)).clip(-_MAX_TARE, _MAX_TARE)
         self._effort, self._began = read - self._tare + (1 - held) * load, time
         # Tone at one joint warns of tone at the others, in poses that stretch their muscles.
-        tone = np.abs(self._tare) / self._shares
+        tone = np.abs(self._tare) / self._scales
         self._state[_TONE] = np.maximum(tone, _TONE_SPREAD * tone.max())
 
-    def _renew(self, observation: Observation) -> None:
+    def _update_slowly(self, observation: Observation) -> None:
         """Update what changes slowly: the geometry, the relaxed arm's load and the prediction."""
         task, position, settings = self.task, observation.position, self.settings
         self._renewed = observation.time
         self._maps = [(s, m.take(self._joints, axis=1)) for s, m in cuff_maps(task, position)]
-        tissue = settings.tissue * self._springy * (position[self._joints] - self._slack)
+        tissue = settings.tissue * self._elastic * (position[self._joints] - self._slack)
         self._load = settings.support * task.arm_gravity(position)[self._joints] + tissue
-        self._heading = np.zeros(len(self._joints))
+        self._predicted_speed = np.zeros(len(self._joints))
         if (prediction := self.predicted(observation)) is not None:
-            _, now, speeds = prediction
-            here, there = self.joints(np.array([now, now + _NUDGE * speeds]))
-            self._heading += (there - here)[self._joints] / _NUDGE
+            ahead = prediction.angles + _DIFFERENCE_STEP * prediction.speeds
+            here, there = self.joints(np.array([prediction.angles, ahead]))
+            self._predicted_speed += (there - here)[self._joints] / _DIFFERENCE_STEP
 
     def _advance(self, position: Array) -> None:
         settings = self.settings
         _admit(
             self._state,
-            self._push / self._shares,
-            self._heading,
+            self._push / self._scales,
+            self._predicted_speed,
             position.take(self._joints),
             self._limits,
-            (
-                settings.damping,
-                settings.inertia / settings.damping,
-                settings.threshold,
-                settings.assist,
-            ),
+            settings.damping,
+            settings.inertia,
+            settings.threshold,
+            settings.assist,
             1 / self.task.spec.rate,
-            self.lag + SLIP,
+            self.lag + MAX_LEAD,
         )
 
 
@@ -185,26 +193,28 @@ class ActiveController(ArmSensing):
 def _admit(
     state: Array,
     push: Array,
-    heading: Array,
+    predicted_speed: Array,
     position: Array,
     limits: Array,
-    gains: tuple[float, float, float, float],
+    damping: float,
+    inertia: float,
+    threshold: float,
+    assist: float,
     period: float,
     lead: float,
 ) -> None:
     """Advance each joint's position, ripple, smoothed push and assisting speed by one cycle."""
-    damping, smoothing, threshold, assist = gains
     for j in range(len(push)):
-        state[_PUSH, j] += (push[j] - state[_PUSH, j]) * period / (smoothing + period)
-        shake = abs(push[j] - state[_PUSH, j])
-        state[_RIPPLE, j] += (shake - state[_RIPPLE, j]) * period / _RIPPLE_TIME
+        state[_PUSH, j] = low_pass(state[_PUSH, j], push[j], period, inertia / damping + period)
+        ripple = abs(push[j] - state[_PUSH, j])
+        state[_RIPPLE, j] = low_pass(state[_RIPPLE, j], ripple, period, _RIPPLE_TIME)
         # A tremor would shake any small offset across the threshold, and tone varies with the pose.
-        least = threshold + _GUARD * (state[_RIPPLE, j] + state[_TONE, j])
-        speed = (state[_PUSH, j] - min(max(state[_PUSH, j], -least), least)) / damping
-        most = _LEVERAGE * speed
-        added = min(max(assist * heading[j], min(most, 0.0)), max(most, 0.0))
-        state[_ASSIST, j] += (added - state[_ASSIST, j]) * period / (_ASSIST_TIME + period)
-        top = limits[2, j]
-        moved = state[_POSITION, j] + period * min(max(speed + state[_ASSIST, j], -top), top)
-        moved = min(max(moved, position[j] - lead * top), position[j] + lead * top)
-        state[_POSITION, j] = min(max(moved, limits[0, j]), limits[1, j])
+        widened = threshold + _WIDENING * (state[_RIPPLE, j] + state[_TONE, j])
+        speed = admittance(state[_PUSH, j], damping, widened)
+        bound = _MAX_ASSIST * speed
+        added = clip(assist * predicted_speed[j], min(bound, 0.0), max(bound, 0.0))
+        state[_ASSIST, j] = low_pass(state[_ASSIST, j], added, period, _ASSIST_TIME + period)
+        max_speed = limits[_SPEED, j]
+        speed = clip(speed + state[_ASSIST, j], -max_speed, max_speed)
+        moved = rate_limit(state[_POSITION, j] + period * speed, position[j], lead * max_speed)
+        state[_POSITION, j] = clip(moved, limits[_LOWER, j], limits[_UPPER, j])

@@ -1,4 +1,10 @@
-"""The thesis's law: the drives' reference is where the arm is about to be."""
+"""Bilateral following (Ren 2018): the drives' reference is where the arm is about to be.
+
+    theta_d = theta + lead lag low_pass(low_pass((theta_predicted - theta) / horizon))
+
+The thesis sends the predicted angles themselves. Here they give a speed, which makes up for the
+lag of the whole chain. The command is interpolated linearly from one reference to the next.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +21,7 @@ from robots.interface import Array
 
 _JOIN_SPEED = 0.3  # rad/s, on average, at which the robot closes a gap to the arm
 _JOIN_TIME = 0.4  # s, at least
-_LEAST_FLEXION = math.radians(20)
+_MIN_FLEXION = math.radians(20)
 _FLEXION = ARM_ANGLES.index("shoulder_flexion")
 
 
@@ -62,11 +68,11 @@ class FollowController(ArmSensing):
         if prediction is None:
             if time - self._renewed > self.step_time - 1e-6:
                 self._aim(measured[:4], time)
-        elif prediction[0] != self._aimed_by:
-            self._aimed_by, angles, speeds = prediction
-            self._aim(angles + self.settings.lead * self.lag * speeds, time)
-        share = min(1.0, (time - self._renewed + 1 / self.task.spec.rate) / self.step_time)
-        self._command = self._from + share * (self._to - self._from)
+        elif prediction.number != self._aimed_by:
+            self._aimed_by = prediction.number
+            self._aim(prediction.angles + self.settings.lead * self.lag * prediction.speeds, time)
+        fraction = min(1.0, (time - self._renewed + 1 / self.task.spec.rate) / self.step_time)
+        self._command = self._from + fraction * (self._to - self._from)
         return Command(Mode.POSITION, self._command)
 
     def resume(self) -> None:
@@ -79,8 +85,8 @@ class FollowController(ArmSensing):
         angles = start + self.settings.scale * (angles - start)
         if "horizontal_abduction" in self.task.arm.names:
             # Hanging or overhead, an arm has no plane of elevation: that joint would swing wildly.
-            angles[_FLEXION] = max(angles[_FLEXION], min(_LEAST_FLEXION, start[_FLEXION]))
-            angles[_FLEXION] = min(angles[_FLEXION], max(math.pi - _LEAST_FLEXION, start[_FLEXION]))
+            angles[_FLEXION] = max(angles[_FLEXION], min(_MIN_FLEXION, start[_FLEXION]))
+            angles[_FLEXION] = min(angles[_FLEXION], max(math.pi - _MIN_FLEXION, start[_FLEXION]))
         target = self.joints(angles)
         if self._gap is None:
             self._gap, self._joined = self._command - target, time

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from controllers.base import Controller
+from controllers.blocks import low_pass
 from controllers.perception import Feed, load_model
 from controllers.perception.armbands.tracker import LOST_AFTER, SIGNALS, ArmTracker, Bands
-from controllers.perception.model import ModelName
+from controllers.perception.results import MsLstmResult
+from controllers.perception.storage import ModelName
 from controllers.tasks import ExoTask
 from robots import InputError, Mode, Observation
 from robots.interface import Array
@@ -19,12 +21,20 @@ _STEP = 0.05  # s between references without a predictor; a model states its own
 _LATENCY = 0.01  # s
 _TIMEOUT = 0.1  # s
 _TRUST_TIME = 0.3  # s after a gap, in which a prediction may still rest on what came before
-_FURTHEST = 0.8  # rad; no prediction may lead the arm by more
+_MAX_CHANGE = 0.8  # rad; no prediction may lead the arm by more
 _UNKNOWN = [math.nan] * len(SIGNALS)
 
 Predictor = Literal[
     "ms-lstm", "ms-lstm-merged", "lstm", "svr", "knn", "ridge", "constant-velocity", "hold", "none"
 ]
+
+
+class Prediction(NamedTuple):
+    """Where the arm is heading."""
+
+    number: int  # counts the decoder's results
+    angles: Array  # (4,) rad, at the start of the horizon
+    speeds: Array  # (4,) rad/s, the mean over the horizon after two low-pass stages
 
 
 class ArmSensing(Controller):
@@ -63,6 +73,7 @@ class ArmSensing(Controller):
         self.lost = False
         self.step_time, waiting = _STEP, 0.0
         self._trusted_from, self._number = math.inf, -1
+        self._present = np.zeros(4)
         self._speeds = np.zeros((2, 4))
         if settings.predictor != "none":
             model = load_model(settings.model, "ms-lstm")
@@ -72,8 +83,8 @@ class ArmSensing(Controller):
                     f"the model '{model.name}' predicts {', '.join(targets)}, and the robot needs "
                     f"{', '.join(angles)}; train one on the trials of `twin collect ms-lstm`"
                 )
-            self._ahead = np.array([targets.index(name) for name in angles])
-            self._now, self._horizon = self._ahead + len(targets), model.settings.horizon
+            self._columns = np.array([targets.index(name) for name in angles])
+            self._horizon = model.settings.horizon
             self.feeds = {"motion": Feed(model, _LATENCY, _TIMEOUT, settings.predictor)}
             self.step_time, waiting = model.settings.step, _LATENCY
         robot, period = task.model.description, 1 / task.spec.rate
@@ -88,24 +99,24 @@ class ArmSensing(Controller):
             self.measured, self._trusted_from = None, observation.time + _TRUST_TIME
         return self.measured
 
-    def predicted(self, observation: Observation) -> tuple[int, Array, Array] | None:
-        """Return any prediction's number, first angles (4,) in rad and mean speeds in rad/s."""
-        result = observation.decoded.get("motion")
-        if result is None or observation.time < self._trusted_from:
+    def predicted(self, observation: Observation) -> Prediction | None:
+        """Return the prediction in force, unless a gap in the signals is too recent."""
+        decoded = observation.decoded.get("motion")
+        if decoded is None or observation.time < self._trusted_from:
             self._speeds[:] = 0.0
             return None
-        now = result.values[self._now]
-        if result.number != self._number:
-            self._number = result.number
-            speeds = (result.values[self._ahead] - now).clip(-_FURTHEST, _FURTHEST) / self._horizon
+        if decoded.number != self._number:
+            self._number = decoded.number
+            result = MsLstmResult.unpack(decoded.values)
+            self._present = result.present[self._columns]
+            change = result.predicted[self._columns] - self._present
+            speeds = change.clip(-_MAX_CHANGE, _MAX_CHANGE) / self._horizon
+            step = self.step_time
             for stage in self._speeds:
-                stage += (
-                    (speeds - stage)
-                    * self.step_time
-                    / (self.step_time + self.settings.smoothing / 2)
+                speeds = stage[:] = low_pass(
+                    stage, speeds, step, step + self.settings.smoothing / 2
                 )
-                speeds = stage
-        return result.number, now, self._speeds[-1]
+        return Prediction(decoded.number, self._present, self._speeds[-1])
 
     def joints(self, angles: Array) -> Array:
         """Return the joint positions (..., n) for the four angles (..., 4), rad."""

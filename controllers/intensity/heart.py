@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from controllers.perception.filters import Window, butterworth
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots.interface import Array
 
 WINDOW = 5.0
@@ -14,10 +14,10 @@ WINDOW = 5.0
 
 _BAND = (0.7, 3.5)  # Hz
 _SLOWEST, _FASTEST = 35.0, 210.0  # beats a minute
-_PERIODIC = 0.55  # correlation from one beat to the next below which there is no pulse
+_MIN_CORRELATION = 0.55  # correlation from one beat to the next below which there is no pulse
 _NEARLY = 0.7  # of the best correlation; the shortest period that does as well is one beat
-_VOTES = 3
-_MEMORY = 5  # estimates in a row that may fail before the rate is unknown
+_MEDIAN_OF = 3
+_MAX_FAILURES = 5  # estimates in a row that may fail before the rate is unknown
 
 
 def beat_rate(wave: Array, rate: float) -> float:
@@ -26,14 +26,15 @@ def beat_rate(wave: Array, rate: float) -> float:
     longest = min(round(60 / _SLOWEST * rate) + 1, len(wave) // 2)
     products = np.fft.irfft(np.abs(np.fft.rfft(wave, 2 * len(wave))) ** 2)[: longest + 1]
     head, tail = (np.cumsum(part**2)[::-1][: longest + 1] for part in (wave, wave[::-1]))
-    alike = products / np.maximum(np.sqrt(head * tail), 1e-18)
+    correlation = products / np.maximum(np.sqrt(head * tail), 1e-18)
     lags = np.arange(max(1, int(60 / _FASTEST * rate)), longest)
-    peaks = lags[(alike[lags] > alike[lags - 1]) & (alike[lags] >= alike[lags + 1])]
-    if not len(peaks) or alike[peaks].max() < _PERIODIC:
+    rising = correlation[lags] > correlation[lags - 1]
+    peaks = lags[rising & (correlation[lags] >= correlation[lags + 1])]
+    if not len(peaks) or correlation[peaks].max() < _MIN_CORRELATION:
         return math.nan
-    lag = peaks[np.argmax(alike[peaks] >= _NEARLY * alike[peaks].max())]
-    before, top, after = alike[lag - 1 : lag + 2]
-    return float(60 * rate / (lag + 0.5 * (before - after) / (before - 2 * top + after)))
+    lag = peaks[np.argmax(correlation[peaks] >= _NEARLY * correlation[peaks].max())]
+    before, peak, after = correlation[lag - 1 : lag + 2]
+    return float(60 * rate / (lag + 0.5 * (before - after) / (before - 2 * peak + after)))
 
 
 class HeartMeter:
@@ -52,7 +53,7 @@ class HeartMeter:
         self._window, self._sampling_rate = Window([signal], WINDOW, sections), sampling_rate
         self._blocks: list[Array] = []
         self._waiting = self._failures = 0
-        self._estimates: deque[float] = deque(maxlen=_VOTES)
+        self._estimates: deque[float] = deque(maxlen=_MEDIAN_OF)
         self.rate = self.resting = math.nan
 
     def push(self, samples: Array) -> None:
@@ -68,8 +69,8 @@ class HeartMeter:
         if not self._failures:
             self._estimates.append(estimate)
             self.rate = float(np.median(self._estimates))
-            if math.isnan(self.resting) and len(self._estimates) == _VOTES:
+            if math.isnan(self.resting) and len(self._estimates) == _MEDIAN_OF:
                 self.resting = self.rate
-        elif self._failures >= _MEMORY:
+        elif self._failures >= _MAX_FAILURES:
             self._estimates.clear()
             self.rate = math.nan

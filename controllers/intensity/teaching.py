@@ -1,18 +1,22 @@
-"""Teaching by demonstration: the robot gives way to the force on its cuffs, and is recorded."""
+"""Teaching by demonstration: joint-space admittance, while the movement is recorded.
+
+q_d' = low_pass(clip(dead_band(tau_cuffs + support (tau_weight - tare), threshold) / B))
+"""
 
 import numpy as np
 from pydantic import Field
 
 from controllers.base import Controller
-from controllers.cuffs import SLIP, cuff_torque
+from controllers.blocks import admittance, low_pass
+from controllers.cuffs import MAX_LEAD, cuff_torque
 from controllers.tasks import CycleTask
 from robots import Command, Mode, Observation
 from robots.interface import Array
 
-_SHARES = {"elbow": 0.5, "pronation": 0.15}  # of the shoulder's damping and threshold
+_SCALES = {"elbow": 0.5, "pronation": 0.15}  # of the shoulder's damping and threshold
 _SMOOTHING = 0.1  # s
 _TARE_TIME = 0.2  # s
-_TOP_SPEED = 0.4  # of a joint's
+_MAX_SPEED = 0.4  # of a joint's
 
 
 class TeachingController(Controller):
@@ -36,27 +40,31 @@ class TeachingController(Controller):
     def __init__(self, task: CycleTask, settings: Settings) -> None:
         super().__init__(task, settings)
         # A joint that follows no angle of the arm is infinitely hard to move.
-        self._ease = np.zeros(len(task.start))
-        self._ease[task.arm.indices] = [1 / _SHARES.get(name, 1.0) for name in task.arm.names]
-        self._top = _TOP_SPEED * task.spec.max_speed
+        self._gains = np.zeros(len(task.start))
+        self._gains[task.arm.indices] = [1 / _SCALES.get(name, 1.0) for name in task.arm.names]
+        self._max_speed = _MAX_SPEED * task.spec.max_speed
         self._lag = task.model.description.drive_lag
         self._pose: Array | None = task.start
         self._speed, self._tare = np.zeros((2, len(task.start)))
 
     def step(self, observation: Observation) -> Command:
         """Move each joint in proportion to the torque that is left of the arm's weight."""
-        task, settings, position = self.task, self.settings, observation.position
-        felt, weight = cuff_torque(task, observation), task.arm_gravity(position)
+        task = self.task
+        settings = self.settings
+        position = observation.position
+        measured = cuff_torque(task, observation)
+        weight = task.arm_gravity(position)
         if observation.time < task.rest_time:
             # What a resting arm exerts beyond its tabled weight is tone, and guides nothing.
-            self._tare += (felt + weight - self._tare) / (1 + _TARE_TIME * task.spec.rate)
+            self._tare = low_pass(self._tare, measured + weight, 1, 1 + _TARE_TIME * task.spec.rate)
             return Command(Mode.POSITION, task.start)
-        torque = self._ease * (felt + settings.support * (weight - self._tare))
-        excess = torque - torque.clip(-settings.threshold, settings.threshold)
-        wanted = (excess / settings.damping).clip(-self._top, self._top)
-        self._speed += (wanted - self._speed) / (1 + _SMOOTHING * task.spec.rate)
+        torque = self._gains * (measured + settings.support * (weight - self._tare))
+        speed = admittance(torque, settings.damping, settings.threshold)
+        speed = speed.clip(-self._max_speed, self._max_speed)
+        self._speed = low_pass(self._speed, speed, 1, 1 + _SMOOTHING * task.spec.rate)
         pose = (position if self._pose is None else self._pose) + self._speed / task.spec.rate
-        pose = pose.clip(position - SLIP * self._top, position + SLIP * self._top)
+        lead = MAX_LEAD * self._max_speed
+        pose = pose.clip(position - lead, position + lead)
         self._pose = task.within_range(pose)
         # Led by the drives' lag, which would otherwise make the loop through the cuffs ring.
         return Command(Mode.POSITION, task.within_range(self._pose + self._lag * self._speed))

@@ -18,11 +18,13 @@ from numba import njit
 from pydantic import Field, model_validator
 
 from controllers.base import Controller
+from controllers.blocks import clip, exponential_gain, low_pass
 from controllers.cuffs import cuff_torque
 from controllers.intensity.heart import WINDOW, HeartMeter
 from controllers.movement import RESTART_TIME
-from controllers.perception import Feed, ModelName, load_model
-from controllers.perception.decoder import ACTIVE
+from controllers.perception import Feed, Model, ModelName, load_model
+from controllers.perception.kinds.intensity_dnn import IntensityDnn
+from controllers.perception.model import ACTIVE
 from controllers.tasks import CycleTask
 from robots import Command, Decoded, InputError, Mode, Observation
 from robots.interface import Array
@@ -32,7 +34,7 @@ LEVELS: tuple[Intensity, ...] = get_args(Intensity)
 """The classes, as recordings number them from 0."""
 
 _WEAK = LEVELS.index("weak")
-_DRY, _VISCOUS, _SPARE, _TOP, _PART = range(5)  # rows of the table of joints
+_COULOMB, _VISCOUS, _RESERVE_TORQUE, _MAX_TORQUE, _PART = range(5)  # rows of the table of joints
 _SHOULDER, _ELBOW, _FOREARM = 1, 2, 3  # the part of the arm that a joint moves; 0 for none
 _PARTS = {"elbow": _ELBOW, "pronation": _FOREARM}
 _RESERVE = {"elbow": 3.0, "pronation": 0.8}  # N m beyond its weight that move a passive arm
@@ -41,7 +43,8 @@ _CATCH_LEAD = 0.15  # s; the catch acts on where the joint is heading, which dam
 _HANDOVER = 1.0  # s in which the robot hands the arm's weight over, or takes it back
 _USUAL_WINDOW = 3.0  # s of motion before a trial shows its class
 _WEIGHING = 0.02  # s
-_LEAST_WEIGHT = 0.5  # N m; a hanging arm weighs on no joint
+_BLEND_CONSTANTS = 3.9  # time constants in which two equal lags come within a tenth of a step
+_MIN_WEIGHT = 0.5  # N m; a hanging arm weighs on no joint
 _HYSTERESIS = 5.0  # beats a minute
 _PULSE_DUE = WINDOW + 4.0  # s after which there must be a heart rate
 
@@ -117,7 +120,7 @@ class IntensityController(Controller):
         self._heart = HeartMeter(pulse.rate or task.spec.rate)
         self._window = _USUAL_WINDOW
         if settings.fixed is None:
-            model = load_model(settings.model, "intensity-dnn")
+            model: Model[IntensityDnn.Settings] = load_model(settings.model, "intensity-dnn")
             if not set(model.classes) <= set(LEVELS):
                 raise InputError(
                     f"the model '{model.name}' tells {', '.join(model.classes)} apart; label its "
@@ -126,94 +129,96 @@ class IntensityController(Controller):
             self.feeds = {"intensity": Feed(model, latency=0.05, timeout=2.0)}
             self._levels = [LEVELS.index(name) for name in model.classes]
             self._window = model.settings.window
-        self._own, self._data = task.model.pinocchio, task.model.pinocchio.createData()
+        self._robot, self._data = task.model.pinocchio, task.model.pinocchio.createData()
         self._lag, self._period = task.model.description.drive_lag, 1 / task.spec.rate
         self._joints = table = np.zeros((5, len(task.start)))
-        table[_DRY] = task.model.setting("coulomb_friction")
+        table[_COULOMB] = task.model.setting("coulomb_friction")
         table[_VISCOUS] = task.model.setting("viscous_friction")
-        table[_TOP] = task.spec.max_torque
+        table[_MAX_TORQUE] = task.spec.max_torque
         for name, joint in zip(task.arm.names, task.arm.indices, strict=True):
-            table[_SPARE, joint] = _RESERVE.get(name, _SHOULDER_RESERVE)
+            table[_RESERVE_TORQUE, joint] = _RESERVE.get(name, _SHOULDER_RESERVE)
             table[_PART, joint] = _PARTS.get(name, _SHOULDER)
 
         self._decoded = LEVELS.index(settings.fixed or "moderate")
-        self._votes, self._heard = np.zeros(len(LEVELS)), 0
-        self._shown = self._moved_for = self._undecided_for = self._engaged = 0.0
-        self._strained, self._held_back = False, 0.0
-        self._arm, self._borne, self._weighing_due = np.zeros(len(task.start)), 1.0, 0.0
+        self._votes, self._number = np.zeros(len(LEVELS)), 0
+        self._exercise_time = self._moved_for = self._undecided_for = self._engaged = 0.0
+        self._heart_alarm, self._slowdown = False, 0.0
+        self._arm, self._supported, self._weighing_due = np.zeros(len(task.start)), 1.0, 0.0
         self._blends = [list(self._targets(self._decoded)) for _ in range(2)]
-        self._telemetry: Sequence[float] = ()
+        self._recorded = dict.fromkeys(self.signals, math.nan)
 
     def step(self, observation: Observation) -> Command:
         """Advance along the movement, and leave the drives as much torque as the class allows."""
         task, movement, period = self.task, self.task.movement, self._period
-        cycle, within = divmod(self._shown, task.rest_time + movement.duration)
+        cycle, within = divmod(self._exercise_time, task.rest_time + movement.duration)
         time = within - task.rest_time if cycle < task.cycles else -task.rest_time - 1
         moving = time >= 0
         self._moved_for = self._moved_for + period if moving else 0.0
-        telling = self._moved_for >= min(self._window, movement.duration / 2)
+        informative = self._moved_for >= min(self._window, movement.duration / 2)
         if self.feeds and moving:
-            self._decide(observation.decoded.get("intensity"), telling)
+            self._decide(observation.decoded.get("intensity"), informative)
         ceiling = self._watch_heart(observation)
-        level = _WEAK if self._strained else self._decoded
+        level = _WEAK if self._heart_alarm else self._decoded
         speed, assistance = self._blend(level)
-        self._held_back *= 1 - period / RESTART_TIME
-        speed *= 1 - self._held_back
+        self._slowdown *= 1 - period / RESTART_TIME
+        speed *= 1 - self._slowdown
         self._engaged += (period if moving else -period) / _HANDOVER
-        self._engaged = share = min(max(self._engaged, 0.0), 1.0)
-        assistance = 1 + (assistance - 1) * share**2 * (3 - 2 * share)
-        shown, self._shown = self._shown, self._shown + period * (speed if moving else 1.0)
+        self._engaged = clip(self._engaged, 0.0, 1.0)
+        assistance = 1 + (assistance - 1) * self._engaged**2 * (3 - 2 * self._engaged)  # smoothstep
+        exercise_time = self._exercise_time
+        self._exercise_time += period * (speed if moving else 1.0)
 
         position = observation.position
         if observation.time >= self._weighing_due:
             self._weigh(observation)
-        limit, deviations = _limit_torque(
+        limit, shoulder, elbow = _limit_torque(
             np.array([movement.at(time), movement.at(time + _CATCH_LEAD * speed)]),
             np.array([position, observation.velocity]),
-            pin.computeGeneralizedGravity(self._own, self._data, position),
+            pin.computeGeneralizedGravity(self._robot, self._data, position),
             self._arm,
             self._joints,
             assistance,
             self.settings.max_deviation,
         )
-        self._telemetry = (
-            *deviations,
-            self._borne,
-            telling,
-            moving,
-            min(cycle + moving, task.cycles),
-            shown,
-            self._decoded,
-            level,
-            speed,
-            assistance,
-            self._heart.rate / 60,
-            ceiling / 60,
-        )
+        self._recorded = {
+            "deviation.shoulder": shoulder,
+            "deviation.elbow": elbow,
+            "support.share": self._supported,
+            ACTIVE: informative,
+            "phase.moving": moving,
+            "phase.cycle": min(cycle + moving, task.cycles),
+            "phase.time": exercise_time,
+            "intensity.decoded": self._decoded,
+            "intensity.level": level,
+            "replay.speed": speed,
+            "replay.assistance": assistance,
+            "heart.measured": self._heart.rate / 60,
+            "heart.ceiling": ceiling / 60,
+        }
         # The movement is known, so the drives' lag can be made up for.
         return Command(Mode.POSITION, movement.at(time + self._lag * speed), limit)
 
     def resume(self) -> None:
         """Gather speed again from rest."""
-        self._held_back = 1.0
+        self._slowdown = 1.0
 
     def cue(self, clock: float) -> float:
         """Return how far the exercise would be at the movement's own speed, s."""
-        return self._shown
+        return self._exercise_time
 
     def telemetry(self) -> Sequence[float]:
         """Return `signals`. A class is 0 for weak, 1 for moderate and 2 for strong."""
-        return self._telemetry
+        return [self._recorded[name] for name in IntensityController.signals]
 
-    def _decide(self, result: Decoded | None, telling: bool) -> None:
-        """Pool the `telling` results, whose windows lie in motion, and choose when it is time."""
-        if result is not None and result.number != self._heard:
-            self._heard = result.number
-            if telling:
-                self._votes[self._levels] += result.values[: len(self._levels)]
+    def _decide(self, result: Decoded | None, informative: bool) -> None:
+        """Pool the `informative` results, whose windows lie in motion, and choose when due."""
+        if result is not None and result.number != self._number:
+            self._number = result.number
+            if informative:
+                self._votes[self._levels] += result.values
         self._undecided_for += self._period
         due = self._undecided_for >= self.settings.decision_time
-        lost = result is None and (due or self._heard)
+        lost = result is None and (due or self._number)
         if lost or (due and self._votes.any()):
             self._decoded = _WEAK if result is None else int(self._votes.argmax())
             self._votes[:], self._undecided_for = 0.0, 0.0
@@ -223,7 +228,7 @@ class IntensityController(Controller):
         self._arm = self.task.arm_gravity(observation.position)
         weight = self._arm * (self._joints[_PART] > 0)
         lying = -cuff_torque(self.task, observation) @ weight
-        self._borne = float(lying / max(weight @ weight, _LEAST_WEIGHT**2))
+        self._supported = float(lying / max(weight @ weight, _MIN_WEIGHT**2))
         self._weighing_due = observation.time + _WEIGHING - 1e-6
 
     def _watch_heart(self, observation: Observation) -> float:
@@ -234,9 +239,10 @@ class IntensityController(Controller):
         if heart.resting + settings.max_heart_rise < ceiling:
             ceiling = heart.resting + settings.max_heart_rise
         if math.isnan(heart.rate):
-            self._strained = observation.time > _PULSE_DUE
+            self._heart_alarm = observation.time > _PULSE_DUE
         else:
-            self._strained = heart.rate > ceiling - _HYSTERESIS * self._strained
+            hysteresis = _HYSTERESIS if self._heart_alarm else 0.0
+            self._heart_alarm = heart.rate > ceiling - hysteresis
         return ceiling
 
     def _targets(self, level: int) -> tuple[float, float]:
@@ -249,11 +255,11 @@ class IntensityController(Controller):
 
     def _blend(self, level: int) -> Sequence[float]:
         """Return speed and assistance, through two lags so that neither has a corner."""
-        gain = 1 - math.exp(-3.9 * self._period / self.settings.blend_time)
+        gain = exponential_gain(_BLEND_CONSTANTS * self._period, self.settings.blend_time)
         goal: Sequence[float] = self._targets(level)
         for stage in self._blends:
-            stage[0] += gain * (goal[0] - stage[0])
-            stage[1] += gain * (goal[1] - stage[1])
+            stage[0] = low_pass(stage[0], goal[0], gain)
+            stage[1] = low_pass(stage[1], goal[1], gain)
             goal = stage
         return goal
 
@@ -262,32 +268,33 @@ class IntensityController(Controller):
 def _limit_torque(
     reference: Array,
     state: Array,
-    own: Array,
+    robot: Array,
     arm: Array,
     joints: Array,
     assistance: float,
     max_deviation: float,
-) -> tuple[Array, tuple[float, float]]:
+) -> tuple[Array, float, float]:
     """Return the torque limit (n,), and the deviations of shoulder and elbow in rad.
 
     Args:
         reference: Where the joints should be now, and `_CATCH_LEAD` from now, (2, n).
         state: Measured positions and velocities, (2, n).
-        own: Torques that carry the robot, (n,).
+        robot: Torques that carry the robot, (n,).
         arm: Torques that carry the arm, (n,).
         joints: The controller's table of joints.
         assistance: 0 to 1.
         max_deviation: rad.
     """
-    limit, squares = joints[_TOP].copy(), np.zeros(_FOREARM + 1)
+    limit, squares = joints[_MAX_TORQUE].copy(), np.zeros(_FOREARM + 1)
     for j in range(len(limit)):
         part = int(joints[_PART, j])
         if part:
-            dry, viscous, reserve = joints[_DRY, j], joints[_VISCOUS, j], joints[_SPARE, j]
-            position, velocity = state[0, j], state[1, j]
+            reserve = joints[_RESERVE_TORQUE, j]
+            position, velocity = state[:, j]
             squares[part] += (reference[0, j] - position) ** 2
-            heading = (reference[1, j] - position - _CATCH_LEAD * velocity) / max_deviation
-            friction = dry + viscous * abs(reference[1, j] - reference[0, j]) / _CATCH_LEAD
-            allowed = abs(own[j] + assistance * arm[j]) + friction + assistance * reserve
-            limit[j] = min(limit[j], allowed + (abs(arm[j]) + reserve) * heading**2)
-    return limit, (math.sqrt(squares[_SHOULDER]), math.sqrt(squares[_ELBOW]))
+            deviation = (reference[1, j] - position - _CATCH_LEAD * velocity) / max_deviation
+            travel = abs(reference[1, j] - reference[0, j])
+            friction = joints[_COULOMB, j] + joints[_VISCOUS, j] * travel / _CATCH_LEAD
+            allowed = abs(robot[j] + assistance * arm[j]) + friction + assistance * reserve
+            limit[j] = min(limit[j], allowed + (abs(arm[j]) + reserve) * deviation**2)
+    return limit, math.sqrt(squares[_SHOULDER]), math.sqrt(squares[_ELBOW])

@@ -8,12 +8,13 @@ from pydantic import Field
 from controllers.base import Controller
 from controllers.movement import RESTART_TIME, Movement
 from controllers.perception import Feed, ModelName, load_model
-from controllers.perception.kinds.nmf_elm.decoder import MOVING, NOVELTY, SEGMENTS, SINCE, Method
+from controllers.perception.kinds.nmf_elm.decoder import Method
+from controllers.perception.results import NmfElmResult
 from controllers.tasks import MirrorTask
-from robots import Command, Decoded, InputError, Mode, Observation
+from robots import Command, InputError, Mode, Observation
 from robots.errors import suggest
 
-_FRESH = 0.5  # s; a movement that starts later than this would take the patient by surprise
+_MAX_AGE = 0.5  # s; a movement that starts later than this would take the patient by surprise
 
 
 class MirrorController(Controller):
@@ -70,41 +71,47 @@ class MirrorController(Controller):
             movement.at(0.0)
         self._lag = task.model.description.drive_lag
         self._movement: Movement | None = None
-        self._number, self._time, self._held_back = 0, 0.0, 0.0
-        self._active = self._segments = self._confidence = self._novelty = 0.0
+        self._time = self._slowdown = 0.0
+        self._recorded = dict.fromkeys(MirrorController.signals, 0.0)
 
     def step(self, observation: Observation) -> Command:
         """Stay in the start pose, or go on with the movement."""
-        result = observation.decoded.get("movement")
-        self._active = 0.0 if result is None else result.values[MOVING]
-        if result is not None and result.values[SEGMENTS] > self._segments:
-            self._consider(result)
+        self._recorded["mirror.active"] = 0.0
+        if (decoded := observation.decoded.get("movement")) is not None:
+            result = NmfElmResult.unpack(decoded.values)
+            self._recorded["mirror.active"] = result.moving
+            if result.segments > self._recorded["mirror.segments"]:
+                self._consider(result, decoded.age)
         movement = self._movement
         if movement is None:
             return Command(Mode.POSITION, self.task.start)
-        self._held_back *= 1 - 1 / (RESTART_TIME * self.task.spec.rate)
-        self._time += (1 - self._held_back) * self.settings.speed / self.task.spec.rate
+        self._slowdown *= 1 - 1 / (RESTART_TIME * self.task.spec.rate)
+        self._time += (1 - self._slowdown) * self.settings.speed / self.task.spec.rate
         if self._time > movement.duration + self._lag:
-            self._movement, self._number = None, 0
+            self._movement = None
+            self._recorded["mirror.playing"] = 0
         return Command(Mode.POSITION, movement.at(self._time))
 
     def resume(self) -> None:
         """Gather speed again from where the lagging drives had got to."""
         if self._movement is not None:
-            self._time -= (1 - self._held_back) * self._lag * self.settings.speed
-            self._held_back = 1.0
+            self._time -= (1 - self._slowdown) * self._lag * self.settings.speed
+            self._slowdown = 1.0
 
     def telemetry(self) -> Sequence[float]:
         """Return `signals`. What plays is numbered from 1 in the task's order; 0 is nothing."""
-        return self._active, self._segments, self._confidence, self._novelty, self._number
+        return list(self._recorded.values())
 
-    def _consider(self, result: Decoded) -> None:
-        values, settings = result.values, self.settings
-        best = int(values[: len(self._classes)].argmax())
-        self._segments, self._confidence = values[SEGMENTS], values[best]
-        self._novelty = values[NOVELTY]
-        sure = self._confidence >= settings.min_confidence and self._novelty <= settings.max_novelty
-        if sure and self._movement is None and values[SINCE] + result.age < _FRESH:
-            name = self._classes[best]
-            self._movement, self._time = self.task.movements[name], 0.0
-            self._number = list(self.task.movements).index(name) + 1
+    def _consider(self, result: NmfElmResult, age: float) -> None:
+        """Start the movement of a new segment, whose result is `age` s old, if it is sure."""
+        settings = self.settings
+        confidence = result.probabilities.max()
+        self._recorded["mirror.segments"] = result.segments
+        self._recorded["mirror.confidence"] = confidence
+        self._recorded["mirror.novelty"] = result.novelty
+        sure = confidence >= settings.min_confidence and result.novelty <= settings.max_novelty
+        if sure and self._movement is None and result.age + age < _MAX_AGE:
+            name = self._classes[int(result.probabilities.argmax())]
+            self._movement = self.task.movements[name]
+            self._time = 0.0
+            self._recorded["mirror.playing"] = list(self.task.movements).index(name) + 1

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from controllers.perception.model import Weights
+from controllers.perception.storage import Weights
 from robots.interface import Array
 
 Labels = NDArray[np.int_]

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from pydantic import Field, field_validator
 
-from controllers.perception.decoder import Decoder
 from controllers.perception.filters import emg_sections
-from controllers.perception.model import Model, Signal
+from controllers.perception.model import Decoder, Model
+from controllers.perception.storage import Signal
 from robots import InputError
 from robots.interface import Array
 
@@ -37,7 +37,7 @@ class EmgSettings(Decoder.Settings):
         return emg_sections(rate, self.band, self.mains)
 
 
-def split_inputs(model: Model) -> tuple[tuple[Signal, ...], tuple[Signal, ...]]:
+def split_inputs(model: Model[EmgSettings]) -> tuple[tuple[Signal, ...], tuple[Signal, ...]]:
     """Return a model's EMG inputs, of which it must have one, and its other inputs."""
     emg = model.select("emg.*")
     if not emg:

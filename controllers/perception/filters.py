@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numba import njit
 
-from controllers.perception.decoder import Samples
-from controllers.perception.model import Signal
+from controllers.perception.model import Samples
+from controllers.perception.storage import Signal
 from robots import InputError
 from robots.interface import Array
 
@@ -56,24 +56,6 @@ def emg_sections(
     return np.concatenate([low_cut, butterworth(order, band[1], rate), notches(mains, rate)])
 
 
-class Filter:
-    """Filters one channel block by block, with the same result however the blocks are cut.
-
-    It starts as if its first sample had always been there. A sample that is not finite comes
-    out as NaN, and leaves the filter as it was.
-    """
-
-    def __init__(self, sections: Array) -> None:
-        self._sections = np.ascontiguousarray(sections, dtype=float)
-        self._state = np.full((len(sections), 2), np.nan)
-
-    def __call__(self, samples: Array) -> Array:
-        """Return the next samples (k,), filtered."""
-        filtered = np.array(samples, dtype=float)
-        _filter(self._sections, self._state, filtered)
-        return filtered
-
-
 class Window:
     """The last `seconds` of channels that share a rate, filtered by `sections` if given."""
 
@@ -102,6 +84,7 @@ class Window:
 
 @njit(cache=True)
 def _filter(sections: Array, state: Array, samples: Array) -> None:
+    """Filter in place, as if the first sample had always been there. Gaps come out as NaN."""
     for n in range(len(samples)):
         x = samples[n]
         if not np.isfinite(x):

@@ -1,70 +1,53 @@
-"""A trained model and its folder: `model.json`, `weights.npz` and any `NAME.onnx`."""
+"""A trained model, and the decoder of its kind: its settings, how it learns, and how it runs."""
 
-import hashlib
-import io
-import json
-import shutil
-import zipfile
-from collections.abc import Mapping
-from contextlib import suppress
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Any, ClassVar, Generic, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
+from typing_extensions import TypeVar
 
-from controllers.perception.registry import find_kind
-from robots import Settings
+import robots
+from controllers.perception.storage import (
+    CARD,
+    FORMAT,
+    Card,
+    Signal,
+    Weights,
+    read_card,
+    read_weights,
+    write_weights,
+)
 from robots.errors import InputError, suggest
-from robots.settings import check_format
+from robots.interface import Array
+from robots.settings import import_class
 
-if TYPE_CHECKING:
-    from controllers.perception.decoder import Decoder
+Samples = Mapping[str, Array]
+"""Samples (k,) by channel. Live, k differs from call to call and between sensors, and may be 0."""
 
-FORMAT = 1
-CARD = "model.json"
-SHIPPED = Path(__file__).parent / "models"
-RATE_TOLERANCE = 0.01
-"""Sampling rates that differ by no more than this share are the same."""
+ACTIVE = "phase.active"
+"""A trial that has this channel shows its class only while the channel is not 0."""
 
-_NAMES_MODEL = "names a model"
-ModelName = Annotated[str, Field(min_length=1), _NAMES_MODEL]
-"""A controller's setting that names a shipped model, or a folder relative to the scenario."""
+_KINDS = {
+    "ms-lstm": "controllers.perception.kinds.ms_lstm.decoder:MsLstm",
+    "ar-svm": "controllers.perception.kinds.ar_svm:ArSvm",
+    "pso-svm": "controllers.perception.kinds.pso_svm.decoder:PsoSvm",
+    "lstm-kf": "controllers.perception.kinds.lstm_kf.decoder:LstmKf",
+    "intensity-dnn": "controllers.perception.kinds.intensity_dnn:IntensityDnn",
+    "nmf-elm": "controllers.perception.kinds.nmf_elm.decoder:NmfElm",
+}
 
-_WEIGHTS = "weights.npz"
-
-Weights = dict[str, Any]
-"""What training found, by name: numeric arrays, and ONNX networks as `bytes`."""
-
-
-class Signal(Settings):
-    """A channel that a model reads or estimates."""
-
-    name: str
-    unit: str
-    rate_hz: float = Field(gt=0)
-
-    def same_rate(self, rate: float) -> bool:
-        """Whether `rate`, Hz, is this signal's."""
-        return abs(rate / self.rate_hz - 1) <= RATE_TOLERANCE
-
-
-class _Card(Settings):
-    format: int
-    kind: str
-    inputs: tuple[Signal, ...] = Field(min_length=1)
-    classes: tuple[str, ...]
-    targets: tuple[Signal, ...]
-    settings: dict[str, Any]
-    training: dict[str, Any]
-    scores: dict[str, Any]
-    files: dict[Annotated[str, Field(pattern=r"^[\w-]+\.(npz|onnx)$")], str]
+KindSettings = TypeVar(
+    "KindSettings", bound="Decoder.Settings", default="Decoder.Settings", covariant=True
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Generic[KindSettings]):
     """What a decoder needs, and where it came from.
 
     Attributes:
@@ -81,7 +64,7 @@ class Model:
     """
 
     kind: str
-    settings: Any
+    settings: KindSettings
     inputs: tuple[Signal, ...]
     classes: tuple[str, ...] = ()
     targets: tuple[Signal, ...] = ()
@@ -105,11 +88,7 @@ class Model:
 
     def save(self, folder: Path) -> None:
         """Write the model into an existing folder. Equal models give equal bytes."""
-        files = {f"{k}.onnx": v for k, v in self.weights.items() if isinstance(v, bytes)}
-        files[_WEIGHTS] = _pack({k: v for k, v in self.weights.items() if not isinstance(v, bytes)})
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-        card = _Card(
+        card = Card(
             format=FORMAT,
             kind=self.kind,
             inputs=self.inputs,
@@ -118,62 +97,181 @@ class Model:
             settings=self.settings.model_dump(mode="json"),
             training=dict(self.training),
             scores=dict(self.scores),
-            files={name: _digest(content) for name, content in files.items()},
+            files=write_weights(self.weights, folder),
         )
         (folder / CARD).write_text(card.model_dump_json(indent=1) + "\n", encoding="utf-8")
 
 
-def shipped_models() -> dict[str, Path]:
-    """Return the folder of each model that comes with the package, by name."""
-    return {card.parent.name: card.parent for card in sorted(SHIPPED.glob(f"*/{CARD}"))}
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One trial. Every channel is evenly sampled and starts at time 0.
+
+    Attributes:
+        samples: Each input's and target's samples, (n,). A missing one is NaN.
+        rates: Each channel's sampling rate, Hz.
+        person: Whose trial it is.
+        label: Its class, for a classifier.
+        name: Its file, for reports.
+    """
+
+    samples: Samples
+    rates: Mapping[str, float]
+    person: str = ""
+    label: str | None = None
+    name: str = ""
+
+    @property
+    def duration(self) -> float:
+        """How long all channels last, s."""
+        return min(len(values) / self.rates[name] for name, values in self.samples.items())
+
+    def steps(self, model: Model) -> Iterator[tuple[float, Samples]]:
+        """Play the model's inputs as the loop would: each step's end (s), and its new samples."""
+        step = model.settings.step
+        times = step * np.arange(int(self.duration / step + 1e-6) + 1)
+        cuts = [
+            (s.name, self.samples[s.name], np.ceil(times * self.rates[s.name] - 1e-6).astype(int))
+            for s in model.inputs
+        ]
+        for k in range(1, len(times)):
+            yield float(times[k]), {name: all_[at[k - 1] : at[k]] for name, all_, at in cuts}
+
+    def run(self, model: Model, push: Callable[[Samples], Array | None]) -> tuple[Array, Array]:
+        """Play the trial through live code: the times (m,) and results (m, ...) that it gave."""
+        results = [(t, out) for t, new in self.steps(model) if (out := push(new)) is not None]
+        return np.array([t for t, _ in results]), np.array([out for _, out in results])
+
+    def active(self, times: Array) -> np.ndarray:
+        """Return whether the trial shows its class at each of `times` s."""
+        if ACTIVE not in self.samples:
+            return np.ones(len(times), dtype=bool)
+        return self.samples[ACTIVE].take((times * self.rates[ACTIVE]).astype(int), mode="clip") > 0
+
+    def targets(self, model: Model, times: Array) -> Array:
+        """Return the truth (m, targets) for results given at `times` s; NaN past the end."""
+        columns = []
+        for target in model.targets:
+            values = self.samples[target.name]
+            at = (times + model.settings.horizon) * self.rates[target.name]
+            columns.append(np.interp(at, np.arange(len(values)), values, right=np.nan))
+        return np.column_stack(columns)
 
 
-def describe_shipped() -> dict[str, str]:
-    """Return each shipped model's kind and purpose, by name."""
-    cards = {name: json.loads((at / CARD).read_bytes()) for name, at in shipped_models().items()}
-    return {name: f"{card['kind']}: {card['training']['about']}" for name, card in cards.items()}
+class Decoder(ABC, Generic[KindSettings]):
+    """A model kind. An instance decodes one stream of samples, and remembers its past.
+
+    It does no I/O and reads no clock. Only the class methods may import torch or scikit-learn.
+
+    Attributes:
+        classifies: Whether it learns labels rather than targets.
+        baselines: Simpler methods that it learns alongside.
+        fixed: Its settings that an adapted model must keep.
+        model: The trained model.
+        method: Which of `methods` this instance runs.
+        scope: The only labels that this method is scored on; None for all.
+    """
+
+    class Settings(robots.Settings):
+        """What `twin train --set` can change. A kind adds its own, and may change defaults."""
+
+        about_the_data: ClassVar[tuple[str, ...]] = ("validation", "split")
+        """Settings that suit one data set, and that an adapted model does not inherit."""
+        published: ClassVar[Mapping[str, Any]] = {}
+        """The defaults under `preset = "published"`, for a kind that has that setting."""
+
+        inputs: tuple[str, ...] = Field(default=("emg.*", "angle.*"), min_length=1)
+        """The channels to read, as names or patterns. A pattern may match nothing."""
+        targets: tuple[str, ...] = ()
+        """The channels to estimate, as names or patterns. A classifier has none."""
+        horizon: float = Field(default=0.0, ge=0, le=5)
+        """How far ahead the targets lie, s."""
+        step: float = Field(default=0.1, ge=0.002, le=60)
+        """Time from one result to the next, s."""
+        validation: float = Field(default=0.25, ge=0, le=0.9)
+        """Share of the trials that is held out, to tune on and to score."""
+        split: Literal["trial", "person"] = "trial"
+        """Whether single trials or whole people are held out."""
+        seed: int = Field(default=0, ge=0, lt=2**32)
+        """Feeds all randomness of training."""
+
+        @model_validator(mode="before")
+        @classmethod
+        def _fill_from_preset(cls, table: Any) -> Any:
+            wanted = isinstance(table, Mapping) and table.get("preset") == "published"
+            return {**cls.published, **table} if wanted else table
+
+    classifies: ClassVar[bool] = True
+    baselines: ClassVar[tuple[str, ...]] = ()
+    fixed: ClassVar[tuple[str, ...]] = ()
+    scope: Sequence[str] | None = None
+
+    def __init__(self, model: Model[KindSettings], method: str) -> None:
+        self.model = model
+        self.method = method
+
+    @classmethod
+    def methods(cls, model: Model[KindSettings]) -> tuple[str, ...]:
+        """Name what the model can run: itself first, then what `twin evaluate` puts beside it."""
+        return (model.kind, *cls.baselines)
+
+    @classmethod
+    @abstractmethod
+    def fit(
+        cls,
+        model: Model[KindSettings],
+        training: Sequence[Example],
+        validation: Sequence[Example],
+        progress: Callable[[float], None],
+    ) -> Weights:
+        """Learn the weights of the model and of its baselines.
+
+        Args:
+            model: Settings, inputs, and classes or targets. It has `weights` only when an
+                existing model is to be adapted to a new person.
+            training: Trials to learn from.
+            validation: Other trials, to tune or stop on. Empty if there are too few.
+            progress: Is told the share done.
+        """
+
+    @classmethod
+    def refit(
+        cls, model: Model[KindSettings], tuned: Weights, trials: Sequence[Example]
+    ) -> Weights:
+        """Return the final weights, once `tuned` is scored.
+
+        By default it learns again from all `trials`, since a person gives few.
+        """
+        return cls.fit(model, trials, (), lambda _: None) if model.settings.validation else tuned
+
+    @abstractmethod
+    def decode(self, new: Samples) -> Array | None:
+        """Take the samples of one `step`, and return a new array, or None if there is no answer.
+
+        A classifier gives each of `model.classes` a probability, and a regression gives each of
+        `model.targets` a value. Anything after those is the kind's own, for its controller.
+        """
+
+    def predict(self, example: Example) -> tuple[Array, Array]:
+        """Return the times (m,) and results (m, outputs) that a trial is scored on."""
+        return example.run(self.model, self.decode)
 
 
-def named_models(schema: type[Settings]) -> list[str]:
-    """Return the keys of a table of settings that are a `ModelName`."""
-    return [key for key, field in schema.model_fields.items() if _NAMES_MODEL in field.metadata]
+def find_kind(name: str) -> type[Decoder]:
+    """Return a kind's decoder. Only built-in kinds exist, so a model folder can run no code."""
+    if name not in _KINDS:
+        raise InputError(f"'{name}' is no model kind; {suggest(name, _KINDS)}")
+    return import_class(_KINDS[name], Decoder, "kind")
 
 
-def locate_models(schema: type[Settings], table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Return a table of settings whose `ModelName` folders, relative to `folder`, are absolute."""
-    found = dict(table)
-    for key in named_models(schema):
-        if isinstance(value := table.get(key), str | Path):
-            found[key] = str(value)
-            with suppress(OSError, RuntimeError, ValueError):  # `load_model` words the error
-                if value and value not in shipped_models():
-                    found[key] = str((folder / Path(value).expanduser()).resolve(strict=True))
-    return found
-
-
-def load_model(source: str | Path, *kinds: str) -> Model:
+def load_model(source: str | Path, *kinds: str) -> Model[Any]:
     """Load a shipped model by name, or a model folder.
 
     Args:
         source: The name or the folder.
         kinds: If given, a model of any other kind is refused.
     """
-    shipped = shipped_models()
-    folder = shipped[source] if isinstance(source, str) and source in shipped else Path(source)
-    folder = folder.parent if folder.name == CARD else folder
-    if not (folder / CARD).is_file():
-        raise InputError(
-            f"'{source}' is no shipped model, nor a folder that holds {CARD}; make one with "
-            f"`twin train`, or {suggest(str(source), shipped) if shipped else 'correct the path'}"
-        )
+    card, folder = read_card(source)
     try:
-        table = json.loads((folder / CARD).read_bytes())
-        version = table.get("format")
-    except (OSError, ValueError, AttributeError, RecursionError) as error:
-        raise InputError(f"{folder / CARD} is damaged ({error}); restore it") from None
-    check_format(version, FORMAT, folder / CARD)
-    try:
-        card = _Card.parse(table)
         settings = find_kind(card.kind).Settings.parse(card.settings, "settings")
     except InputError as error:
         raise InputError(f"{folder / CARD}: {error}") from None
@@ -181,8 +279,7 @@ def load_model(source: str | Path, *kinds: str) -> Model:
         raise InputError(f"'{source}' is a {card.kind} model; give a {' or '.join(kinds)} model")
     weights: Weights = {}
     for name, digest in card.files.items():
-        weights |= _read(folder / name, digest)
-    identity = card.model_dump_json(exclude={"training", "scores"}).encode()
+        weights |= read_weights(folder / name, digest)
     return Model(
         card.kind,
         settings,
@@ -193,41 +290,5 @@ def load_model(source: str | Path, *kinds: str) -> Model:
         card.training,
         card.scores,
         str(source),
-        _digest(identity),
+        card.digest,
     )
-
-
-def copy_model(source: Path, folder: Path) -> None:
-    """Copy a model that loads into a new folder, without whatever else lies beside it."""
-    source = source.parent if source.name == CARD else source
-    folder.mkdir(parents=True)
-    for name in (CARD, *json.loads((source / CARD).read_bytes())["files"]):
-        shutil.copyfile(source / name, folder / name)
-
-
-def _read(path: Path, digest: str) -> Weights:
-    try:
-        content = path.read_bytes()
-        if _digest(content) != digest:
-            raise ValueError(f"it is not the file that {CARD} lists")
-        if path.suffix == ".onnx":
-            return {path.stem: content}
-        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            return dict(arrays)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is damaged ({error}); restore it, or train again") from None
-
-
-def _pack(arrays: Mapping[str, Any]) -> bytes:
-    """Write an npz archive without the dates that `np.savez` puts in."""
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name in sorted(arrays):
-            one = io.BytesIO()
-            np.save(one, arrays[name], allow_pickle=False)
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), one.getvalue(), zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

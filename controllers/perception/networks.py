@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from controllers.perception.model import Weights
+from controllers.perception.storage import Weights
 from robots.errors import InputError, import_extra
 
 if TYPE_CHECKING:

@@ -25,14 +25,20 @@ COLUMNS = 9
 
 _TOLERANCE = 1e-13  # m
 _ITERATIONS = 30
-_LARGEST_TURN = 0.5  # rad in one iteration; a longer step could land on another assembly
+_MAX_ROTATION = 0.5  # rad in one iteration; a longer step could land on another assembly
 
 
 @njit(cache=True)
-def measure(legs: Array, point: Array, rotation: Array, position: Array, rates: Array) -> None:
-    """Fill the legs' `position` (6,) in a pose, and `rates` (6, 6), the inverse Jacobian."""
+def inverse(
+    legs: Array, point: Array, rotation: Array, position: Array, inverse_jacobian: Array
+) -> None:
+    """Inverse kinematics: fill the legs' `position` (6,) in a pose, and `inverse_jacobian` (6, 6).
+
+    A leg is l = point + R head - foot, and its row is (u, R head x u) with u = l / |l|.
+    """
     for i in range(6):
-        leg, row = legs[i], rates[i]
+        leg = legs[i]
+        row = inverse_jacobian[i]
         square = 0.0
         for k in range(3):
             row[3 + k] = 0.0
@@ -49,11 +55,11 @@ def measure(legs: Array, point: Array, rotation: Array, position: Array, rates: 
 
 
 @njit(cache=True)
-def _invert(matrix: Array, inverse: Array) -> bool:
+def _invert(matrix: Array, result: Array) -> bool:
     """Gauss-Jordan elimination, which spoils `matrix`. LAPACK's call alone would cost more."""
     for i in range(6):
         for j in range(6):
-            inverse[i, j] = i == j
+            result[i, j] = i == j
     for column in range(6):
         best = column
         for i in range(column + 1, 6):
@@ -64,19 +70,19 @@ def _invert(matrix: Array, inverse: Array) -> bool:
             return False
         for j in range(6):
             matrix[best, j], matrix[column, j] = matrix[column, j], matrix[best, j] / pivot
-            inverse[best, j], inverse[column, j] = inverse[column, j], inverse[best, j] / pivot
+            result[best, j], result[column, j] = result[column, j], result[best, j] / pivot
         for i in range(6):
             factor = matrix[i, column]
             if i != column:
                 for j in range(6):
                     matrix[i, j] -= factor * matrix[column, j]
-                    inverse[i, j] -= factor * inverse[column, j]
+                    result[i, j] -= factor * result[column, j]
     return True
 
 
 @njit(cache=True)
-def turn(rotation: Array, x: float, y: float, z: float) -> None:
-    """Turn a rotation further, in place, by a rotation vector in the base frame, rad."""
+def rotate(rotation: Array, x: float, y: float, z: float) -> None:
+    """Apply a rotation vector in the base frame, rad, in place by Rodrigues' formula."""
     angle = math.sqrt(x * x + y * y + z * z)
     if angle == 0.0:
         return
@@ -90,35 +96,39 @@ def turn(rotation: Array, x: float, y: float, z: float) -> None:
 
 
 @njit(cache=True)
-def settle(legs: Array, position: Array, point: Array, rotation: Array, jacobian: Array) -> bool:
-    """Move a pose by Newton's method until the legs are at `position`, and say if it got there.
+def forward(legs: Array, position: Array, point: Array, rotation: Array, jacobian: Array) -> bool:
+    """Forward kinematics by Newton's method, in place from a guess. Tell whether it converged.
 
     Also fills `jacobian` (6, 6): leg speeds to the tool's linear, then angular velocity.
     """
-    reached, rates, step = np.empty(6), np.empty((6, 6)), np.empty(6)
+    reached = np.empty(6)
+    inverse_jacobian = np.empty((6, 6))
+    step = np.empty(6)
     for _ in range(_ITERATIONS):
-        measure(legs, point, rotation, reached, rates)
-        if not _invert(rates, jacobian):
+        inverse(legs, point, rotation, reached, inverse_jacobian)
+        if not _invert(inverse_jacobian, jacobian):
             return False
-        close = True
+        converged = True
         for k in range(6):
-            close = close and abs(position[k] - reached[k]) < _TOLERANCE
+            converged = converged and abs(position[k] - reached[k]) < _TOLERANCE
             step[k] = 0.0
             for i in range(6):
                 step[k] += jacobian[k, i] * (position[i] - reached[i])
-        if close:
+        if converged:
             return True
         angle = math.sqrt(step[3] ** 2 + step[4] ** 2 + step[5] ** 2)
-        share = _LARGEST_TURN / max(angle, _LARGEST_TURN)
+        scale = _MAX_ROTATION / max(angle, _MAX_ROTATION)
         for k in range(3):
-            point[k] += share * step[k]
-        turn(rotation, share * step[3], share * step[4], share * step[5])
+            point[k] += scale * step[k]
+        rotate(rotation, scale * step[3], scale * step[4], scale * step[5])
     return False
 
 
 @njit(cache=True)
-def weigh(legs: Array, plate: Array, point: Array, rotation: Array, jacobian: Array) -> Array:
-    """Return the leg forces (6,) that carry plate and legs, N.
+def gravity_forces(
+    legs: Array, plate: Array, point: Array, rotation: Array, jacobian: Array
+) -> Array:
+    """Return the leg forces (6,) that carry plate and legs, N: J^T times their weight's wrench.
 
     `plate` (4,) is its centre of mass in the tool frame, m, and its weight, N.
     """
@@ -151,7 +161,7 @@ def weigh(legs: Array, plate: Array, point: Array, rotation: Array, jacobian: Ar
 
 
 @njit(cache=True)
-def swing(
+def inverse_about_axis(
     legs: Array, centre: Array, lever: Array, axis: Array, angle: float, position: Array
 ) -> None:
     """Fill the legs' `position` with the level tool turned by `angle` about a unit `axis`.
@@ -159,9 +169,9 @@ def swing(
     The axis runs through `centre`, and `lever` leads from there to the tool's origin.
     """
     rotation, point = np.eye(3), np.empty(3)
-    turn(rotation, angle * axis[0], angle * axis[1], angle * axis[2])
+    rotate(rotation, angle * axis[0], angle * axis[1], angle * axis[2])
     for k in range(3):
         point[k] = centre[k]
         for n in range(3):
             point[k] += rotation[k, n] * lever[n]
-    measure(legs, point, rotation, position, np.empty((6, 6)))
+    inverse(legs, point, rotation, position, np.empty((6, 6)))

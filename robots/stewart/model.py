@@ -49,11 +49,11 @@ class StewartModel(RobotModel):
         if home is None:
             raise self._misbuilt("give a singular pose with the legs at zero")
         self.home = home
-        self._hand = np.sign(np.linalg.det(home.jacobian))
+        self._assembly_sign = np.sign(np.linalg.det(home.jacobian))
 
     def inverse(self, point: Array, rotation: Array) -> Array:
         """Return the leg positions (6,) that give the tool a pose, whatever the stroke, m."""
-        return self._measure(point, rotation)[0]
+        return self._inverse(point, rotation)[0]
 
     def forward(self, position: Array) -> ToolState | None:
         """Return the tool at leg positions (6,), or None if no pose has these lengths.
@@ -62,9 +62,9 @@ class StewartModel(RobotModel):
         """
         point, rotation = self._home_point.copy(), self._home_rotation.copy()
         jacobian = np.empty((6, 6))
-        if not kinematics.settle(self.legs, np.array(position, float), point, rotation, jacobian):
+        if not kinematics.forward(self.legs, np.array(position, float), point, rotation, jacobian):
             return None
-        gravity = kinematics.weigh(self.legs, self._load, point, rotation, jacobian)
+        gravity = kinematics.gravity_forces(self.legs, self._load, point, rotation, jacobian)
         return ToolState(point, rotation, jacobian, gravity)
 
     def at(self, position: Array) -> ToolState:
@@ -81,9 +81,10 @@ class StewartModel(RobotModel):
 
         It is the inverse condition number of the Jacobian, with turns taken at the plate's radius.
         """
-        rates = self._measure(point, rotation)[1] / np.repeat([1.0, self._radius], 3)
-        sizes = np.linalg.svd(rates, compute_uv=False)
-        return float(self._hand * np.sign(np.linalg.det(rates)) * sizes[-1] / sizes[0])
+        scaled = self._inverse(point, rotation)[1] / np.repeat([1.0, self._radius], 3)
+        singular_values = np.linalg.svd(scaled, compute_uv=False)
+        sign = self._assembly_sign * np.sign(np.linalg.det(scaled))
+        return float(sign * singular_values[-1] / singular_values[0])
 
     def solve(self, point: Array, rotation: Array, guess: Array) -> Array | None:
         """Return the leg positions of a pose within the stroke and short of a singularity."""
@@ -121,13 +122,14 @@ class StewartModel(RobotModel):
                 whole[[model.idx_qs[hinge] for hinge in hinges]] += np.linalg.lstsq(swing, gap)[0]
         return whole
 
-    def _measure(self, point: Array, rotation: Array) -> tuple[Array, Array]:
+    def _inverse(self, point: Array, rotation: Array) -> tuple[Array, Array]:
         point, rotation = np.array(point, float), np.array(rotation, float, order="C")
         if point.shape != (3,) or rotation.shape != (3, 3):
             raise InputError("a pose is a point of shape (3,) and a rotation of shape (3, 3)")
-        position, rates = np.empty(6), np.empty((6, 6))
-        kinematics.measure(self.legs, point, rotation, position, rates)
-        return position, rates
+        position = np.empty(6)
+        inverse_jacobian = np.empty((6, 6))
+        kinematics.inverse(self.legs, point, rotation, position, inverse_jacobian)
+        return position, inverse_jacobian
 
     def _leg(self, rod: int, socket: int, tool: pin.SE3) -> Array:
         """Measure one leg with all joints at zero, and refuse one of another build."""

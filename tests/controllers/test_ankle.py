@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from controllers.ankle import pid
 from controllers.ankle.trigger import Trigger
 from controllers.perception import Example, load_model
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots import InputError
 from twin.learning.train import draft, fit_model
 
@@ -42,7 +42,7 @@ def play(*runs):
     trigger, started = Trigger(model, 0.5, 0.16), []
     for name, count in runs:
         for _ in range(count):
-            trigger.see(name and np.array([c == name for c in model.classes], dtype=float))
+            trigger.update(name and np.array([c == name for c in model.classes], dtype=float))
             started.append(trigger.start())
     return [number for number in started if number]
 

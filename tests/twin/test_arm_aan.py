@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import twin
-from controllers.aan.protocol_selector import Caution
+from controllers.aan.protocol_selector import Fallback
 from controllers.perception import load_model
-from controllers.perception.model import shipped_models
+from controllers.perception.storage import shipped_models
 from robots import InputError
 from twin.analysis.replay import replay
 from twin.hardware.emulate import LockStep
@@ -106,7 +106,7 @@ def test_a_sudden_loss_of_strength_is_caught(tmp_path):
     loss = {"patient.protocol": "RT", "patient.events": [{"time": 8.5, "kind": "strength_loss"}]}
     run = twin.run("arm-aan", path | loss, out=tmp_path)
     clock, height = run["clock.exercise"], run["tool.z"] - run["target.z"]
-    assert 8.5 < clock[run["class.caution"] == Caution.STRENGTH_LOST][0] < 9.2
+    assert 8.5 < clock[run["class.caution"] == Fallback.STRENGTH_LOST][0] < 9.2
     assert at(run, "region.radius", 8.5) >= 0.06
     assert height[clock > 8.5][0] > 0.02 and height[clock > 8.5].min() > -0.03
     assert run["safety.force"][clock > 9.2].max() < 20
@@ -120,7 +120,7 @@ def test_a_loose_electrode_closes_the_region_without_a_yank(tmp_path):
     after = run["clock.exercise"] > 4.4
     assert run.summary["status"] == "completed"
     assert at(run, "region.radius", 4) > 0.08
-    assert set(run["class.caution"][after]) == {Caution.NO_EMG}
+    assert set(run["class.caution"][after]) == {Fallback.NO_EMG}
     assert (run["region.radius"][-1], run["gain.kv"][-1]) == pytest.approx((0.02, 15))
     assert run["safety.force"][after].max() < 15
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import twin
-from controllers.perception.model import shipped_models
+from controllers.perception.storage import shipped_models
 from robots.description import builtin_robots
 from twin.analysis.replay import replay
 from twin.rigs.rig import build_rig

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from controllers.perception import Feed
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from hw.clock import LockStepClock
 from robots import Observation, TwinError
 from twin.analysis.replay import replay

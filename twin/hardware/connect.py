@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 
-from controllers.perception.model import shipped_models
+from controllers.perception.storage import shipped_models
 from hw.clock import Clock, LockStepClock
 from hw.host.preflight import Confirm, bring_up
 from hw.host.realtime import priority, real_time, warn_once

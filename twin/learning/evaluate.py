@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controllers.perception import Example, Model, load_model
-from controllers.perception.registry import find_kind
+from controllers.perception.model import find_kind
 from robots.errors import InputError, suggest
 from robots.interface import Array
 from twin.learning.examples import fingerprint, load_examples, read_trials

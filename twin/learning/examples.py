@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers.perception.decoder import ACTIVE, Example
-from controllers.perception.model import Model, Signal
-from controllers.perception.registry import find_kind
+from controllers.perception.model import ACTIVE, Example, Model, find_kind
+from controllers.perception.storage import Signal
 from robots.errors import InputError, suggest
 from robots.interface import Array
 from twin.formats import Channel, Trial, clock, read_manifest

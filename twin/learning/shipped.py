@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from controllers.perception.model import SHIPPED
+from controllers.perception.storage import SHIPPED
 from robots.errors import InputError, TwinError, suggest
 from twin.cli.shared import progress_bar
 from twin.learning.calibration import Recipe, calibrations, find_calibration

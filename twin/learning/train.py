@@ -11,7 +11,7 @@ from typing import Any, get_origin
 import numpy as np
 
 from controllers.perception import Example, Model, load_model
-from controllers.perception.registry import find_kind
+from controllers.perception.model import find_kind
 from robots import InputError
 from twin.learning.evaluate import match_labels, score
 from twin.learning.examples import choose_signals, fingerprint, load_examples, read_trials

@@ -16,7 +16,7 @@ import numpy as np
 
 from controllers import Controller
 from controllers.perception.feed import Feed
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots import Decoded, InputError, Mode, Observation, RobotSpec, TwinError
 from robots.interface import Array
 from twin.loop.jobs import Finished, Job, Remote

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, overload
 
 from controllers import Controller
-from controllers.perception.model import locate_models
+from controllers.perception.storage import locate_models
 from controllers.registry import find_controller
 from human_models import PATIENTS, Patient, load_patient
 from robots.description import locate_urdf, read_description

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 
-from controllers.perception.model import Model, copy_model, named_models, shipped_models
+from controllers.perception.model import Model
+from controllers.perception.storage import copy_model, named_models, shipped_models
 from robots.description import builtin_robots
 from twin.scenario.schema import Scenario
 from twin.scenario.write import to_toml

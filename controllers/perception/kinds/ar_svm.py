@@ -19,19 +19,21 @@ from numba import njit
 from pydantic import Field
 
 from controllers.perception.classifiers import Labels, Svm, fit_lda, fit_svm, lda
-from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.features import autoregression, fit_scaling, scaled
 from controllers.perception.filters import Window, emg_sections
-from controllers.perception.model import Model, Weights
+from controllers.perception.model import Decoder, Example, Model, Samples
+from controllers.perception.results import ArSvmResult
+from controllers.perception.storage import Weights
 from robots import InputError
 from robots.interface import Array
 
+_Model = Model["ArSvm.Settings"]
 _REST = "rest"
-_MOST_ROWS = 4000  # keeps training quick, and the support vectors few
-_MOST_PUBLISHED_ROWS = 2000  # nearly all of them become support vectors
+_MAX_ROWS = 4000  # keeps training quick, and the support vectors few
+_MAX_PUBLISHED_ROWS = 2000  # nearly all of them become support vectors
 
 
-class ArSvm(Decoder):
+class ArSvm(Decoder["ArSvm.Settings"]):
     """The decoder of `ankle-triggered` and `ankle-active`."""
 
     class Settings(Decoder.Settings):
@@ -56,7 +58,7 @@ class ArSvm(Decoder):
 
     baselines: ClassVar[tuple[str, ...]] = ("published", "lda")
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: _Model, method: str) -> None:
         super().__init__(model, method)
         self._front = _FrontEnd(model)
         self._count = len(model.inputs)
@@ -73,7 +75,7 @@ class ArSvm(Decoder):
     @classmethod
     def fit(
         cls,
-        model: Model,
+        model: _Model,
         training: Sequence[Example],
         validation: Sequence[Example],
         progress: Callable[[float], None],
@@ -107,7 +109,7 @@ class ArSvm(Decoder):
         }
         rows = scaled(rows, weights, "features")
         weights |= fit_lda(rows, labels, "lda", len(model.classes))
-        for name, most in (("svm", _MOST_ROWS), ("published", _MOST_PUBLISHED_ROWS)):
+        for name, most in (("svm", _MAX_ROWS), ("published", _MAX_PUBLISHED_ROWS)):
             kept = _thinned(labels, most)
             features = _select(rows[kept], name, count, settings.ar_weight)
             sigma = settings.width * np.sqrt(max(features.var(axis=0).sum(), 1e-9))
@@ -115,7 +117,7 @@ class ArSvm(Decoder):
         return weights
 
     def decode(self, new: Samples) -> Array | None:
-        """Return the classes' probabilities, and then their activity levels."""
+        """Return the classes' probabilities, and then their activity levels: an `ArSvmResult`."""
         row = self._front.push(new)
         if row is None:
             return None
@@ -123,15 +125,15 @@ class ArSvm(Decoder):
         levels = self._per_rms @ np.exp(row[: self._count])
         row = scaled(row, model.weights, "features")
         if self.method == "lda":
-            return np.concatenate([lda(row, model.weights, "lda"), levels])
+            return np.concatenate(ArSvmResult(lda(row, model.weights, "lda"), levels))
         features = _select(row, self.method, self._count, model.settings.ar_weight)
-        return np.concatenate([self._svm(features), levels])
+        return np.concatenate(ArSvmResult(self._svm(features), levels))
 
 
 class _FrontEnd:
     """Raw EMG to a row: each channel's log RMS, then its log share, then its coefficients."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: _Model) -> None:
         settings, rate = model.settings, model.inputs[0].rate_hz
         sections = emg_sections(rate, mains=settings.mains, order=4)
         self._window, self._order = Window(model.inputs, settings.window, sections), settings.order

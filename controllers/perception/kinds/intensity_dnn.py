@@ -15,13 +15,14 @@ from numba import njit
 from pydantic import Field
 
 from controllers.perception.classifiers import Labels, Svm, fit_svm, softmax
-from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.features import fit_scaling, scaled
 from controllers.perception.filters import Window
-from controllers.perception.model import Model, Weights
+from controllers.perception.model import Decoder, Example, Model, Samples
+from controllers.perception.storage import Weights
 from robots import InputError
 from robots.interface import Array
 
+_Model = Model["IntensityDnn.Settings"]
 SUBSETS = {"tde+fde": ("tde", "fde"), "fde+avd": ("fde", "avd"), "tde+avd": ("tde", "avd")}
 """The paper's table 1: time and frequency features of the pulse, and the joints' deviations."""
 
@@ -79,7 +80,7 @@ class Features:
         groups: What each feature belongs to: tde, fde, avd for a `deviation.*`, or other.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: _Model) -> None:
         if not model.select("pulse.*"):
             raise InputError(
                 "intensity-dnn needs a pulse wave; title its column like 'pulse.finger [V]'"
@@ -100,7 +101,7 @@ class Features:
         return np.array(row) if np.isfinite(row).all() else None
 
 
-class IntensityDnn(Decoder):
+class IntensityDnn(Decoder["IntensityDnn.Settings"]):
     """Z-scored features, layers of 10 and 8 ReLU units, and a softmax."""
 
     class Settings(Decoder.Settings):
@@ -119,7 +120,7 @@ class IntensityDnn(Decoder):
 
     fixed: ClassVar[tuple[str, ...]] = ("window",)
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: _Model, method: str) -> None:
         super().__init__(model, method)
         self._features = Features(model)
         self._name = "dnn" if method == model.kind else method
@@ -135,7 +136,7 @@ class IntensityDnn(Decoder):
             self._classify = lambda row: _forward(row, weights, self._name)
 
     @classmethod
-    def methods(cls, model: Model) -> tuple[str, ...]:
+    def methods(cls, model: _Model) -> tuple[str, ...]:
         """Name the network, k-NN and the SVM, and then each on the subsets of the features."""
         groups = set(Features(model).groups)
         subsets = {"published": _PUBLISHED, **SUBSETS}
@@ -146,7 +147,7 @@ class IntensityDnn(Decoder):
     @classmethod
     def fit(
         cls,
-        model: Model,
+        model: _Model,
         training: Sequence[Example],
         validation: Sequence[Example],
         progress: Callable[[float], None],
@@ -194,7 +195,7 @@ def _columns(groups: Sequence[str], method: str) -> Labels:
     return np.flatnonzero(np.isin(groups, SUBSETS.get(subset, _PUBLISHED) if subset else groups))
 
 
-def _windows(model: Model, examples: Sequence[Example]) -> tuple[Array, Labels]:
+def _windows(model: _Model, examples: Sequence[Example]) -> tuple[Array, Labels]:
     rows, labels = [np.empty((0, len(Features(model).groups)))], []
     for example in examples:
         times, found = example.run(model, Features(model).push)
@@ -209,7 +210,7 @@ def _windows(model: Model, examples: Sequence[Example]) -> tuple[Array, Labels]:
     return np.concatenate(rows), np.array(labels)
 
 
-def _fit_network(rows: Array, labels: Labels, name: str, model: Model) -> Weights:
+def _fit_network(rows: Array, labels: Labels, name: str, model: _Model) -> Weights:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPClassifier
 

@@ -5,7 +5,7 @@ import pytest
 
 from controllers.perception import Example, load_model
 from controllers.perception.kinds.intensity_dnn import approximate_entropy, pulse_features
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots import InputError
 from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model

@@ -8,7 +8,7 @@ from scipy import signal
 
 from controllers.perception import Example
 from controllers.perception.kinds.ms_lstm.frames import FrontEnd
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots import InputError
 from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model

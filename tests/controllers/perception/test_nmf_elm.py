@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from controllers.perception import Example
-from controllers.perception.kinds.nmf_elm.decoder import NOVELTY, SEGMENTS
 from controllers.perception.kinds.nmf_elm.elm import truncated_solution
 from controllers.perception.kinds.nmf_elm.nmf import factorise, synergy_features
-from controllers.perception.model import Signal
+from controllers.perception.results import NmfElmResult
+from controllers.perception.storage import Signal
 from robots import InputError
 from twin.learning.evaluate import score
 from twin.learning.train import draft, fit_model
@@ -77,7 +77,7 @@ def model():
 
 
 def last(model, example):
-    return example.run(model, model.decoder().decode)[1][-1]
+    return NmfElmResult.unpack(example.run(model, model.decoder().decode)[1][-1])
 
 
 def test_live_and_offline_give_one_and_the_same_answer(model):
@@ -85,7 +85,8 @@ def test_live_and_offline_give_one_and_the_same_answer(model):
     (time,), (answer,) = model.decoder().predict(example)
     assert 3.0 < time < 3.7
     assert model.classes[answer[:-1].argmax()] == "out"
-    assert last(model, example)[: SEGMENTS + 1] == pytest.approx([*answer, 1])
+    live = last(model, example)
+    assert [*live.probabilities, live.novelty, live.segments] == pytest.approx([*answer, 1])
     assert answer[-1] < 1.3
 
 
@@ -93,20 +94,20 @@ def test_live_and_offline_give_one_and_the_same_answer(model):
     "change", [{"pattern": (1, 1, 1)}, {"seconds": (1, 6, 1)}], ids=["shape", "length"]
 )
 def test_an_unknown_movement_is_novel(model, change):
-    assert last(model, trial("up", 99, **change))[NOVELTY] > 1.5
+    assert last(model, trial("up", 99, **change)).novelty > 1.5
 
 
 @pytest.mark.parametrize(
     "seconds", [(20, 0, 0), (1, 0.3, 2), (1, 15, 2)], ids=["rest", "twitch", "hold"]
 )
 def test_what_is_no_movement_gives_no_segment(model, seconds):
-    assert last(model, trial("up", 99, seconds))[SEGMENTS] == 0
+    assert last(model, trial("up", 99, seconds)).segments == 0
 
 
 def test_a_gap_drops_the_segment_that_it_cuts(model):
     example = trial("up", 99)
     example.samples["emg.a"][950:1250] = np.nan
-    assert last(model, example)[SEGMENTS] == 0
+    assert last(model, example).segments == 0
 
 
 def test_trials_that_come_cut_are_taken_whole(caplog):

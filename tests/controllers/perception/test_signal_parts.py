@@ -10,13 +10,18 @@ from sklearn.svm import SVC
 
 from controllers.perception.classifiers import Svm, fit_lda, fit_svm, lda
 from controllers.perception.features import autoregression, time_domain
-from controllers.perception.filters import Filter, Window, butterworth, emg_sections
-from controllers.perception.kinds.lstm_kf.kalman import Kalman, fit_agility
+from controllers.perception.filters import Window, butterworth, emg_sections
+from controllers.perception.kinds.lstm_kf.kalman import Kalman, fit_noise_ratio
 from controllers.perception.kinds.pso_svm.swarm import maximise
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots import InputError
 
 NOISE = np.random.default_rng(0).standard_normal(600)
+
+
+def filtered(sections, samples):
+    window = Window([Signal(name="emg.a", unit="V", rate_hz=1)], len(samples), sections)
+    return window.push({"emg.a": samples})[0]
 
 
 @pytest.mark.parametrize("order", [1, 2, 5])
@@ -24,8 +29,8 @@ NOISE = np.random.default_rng(0).standard_normal(600)
 def test_butterworth_is_scipys_and_starts_settled(order, kind):
     theirs, samples = signal.butter(order, 20, kind, fs=655.36, output="sos"), NOISE + 50
     expected, _ = signal.sosfilt(theirs, samples, zi=signal.sosfilt_zi(theirs) * samples[0])
-    ours = Filter(butterworth(order, 20, 655.36, high_pass=kind == "high"))
-    np.testing.assert_allclose(ours(samples), expected, atol=1e-9)
+    ours = filtered(butterworth(order, 20, 655.36, high_pass=kind == "high"), samples)
+    np.testing.assert_allclose(ours, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("rate", [200, 655.36, 1000, 4000])
@@ -45,7 +50,7 @@ def test_a_window_is_the_same_however_its_samples_arrive(cuts):
     window = Window([Signal(name="emg.a", unit="V", rate_hz=1000)], 0.25, sections)
     for block in np.split(NOISE, sorted(cuts)):
         held = window.push({"emg.a": block})
-    np.testing.assert_array_equal(held[0], Filter(sections)(NOISE)[-250:])
+    np.testing.assert_array_equal(held[0], filtered(sections, NOISE)[-250:])
 
 
 def test_a_missing_sample_voids_only_the_windows_that_hold_it():
@@ -112,8 +117,8 @@ def test_the_kalman_filter_is_the_textbook_one():
 def test_the_filter_smooths_only_as_far_as_it_helps():
     true = np.column_stack([np.sin(np.arange(600) / 30), NOISE[::-1]])
     measured = true + np.outer(NOISE, [0.3, 0])
-    agility = fit_agility([(measured, true)])
-    track = Kalman(agility)
+    ratio = fit_noise_ratio([(measured, true)])
+    track = Kalman(ratio)
     error = np.array([track(row) for row in measured]) - true
     assert error.std(axis=0).max() < 0.15
-    assert agility[0] < 0.1 < 100 < agility[1]
+    assert ratio[0] < 0.1 < 100 < ratio[1]

@@ -5,7 +5,7 @@ import pytest
 
 import twin
 from controllers.ankle.motions import MOTIONS, direction
-from controllers.ankle.therapy import ActiveController, Phase
+from controllers.ankle.therapy import PathAdmittanceController, Phase
 from human_models import PATIENTS, population
 from robots.pivot import ANGLES
 from twin.hardware.emulate import LockStep
@@ -78,7 +78,7 @@ def test_the_triggered_speed_does_not_depend_on_force(run):
 
 @pytest.mark.parametrize(("damping", "stable"), [(2, False), (8, True), (500, True)])
 def test_a_stiff_ankle_rings_only_below_the_allowed_damping(damping, stable, run):
-    class Forced(ActiveController):
+    class Forced(PathAdmittanceController):
         def __init__(self, task, settings):
             changes = {"damping": damping, "damping_gain": 0, "plantar_factor": 1}
             super().__init__(task, settings.model_copy(update=changes))

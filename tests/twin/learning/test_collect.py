@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from controllers.perception import load_model
-from controllers.perception.model import shipped_models
+from controllers.perception.storage import shipped_models
 from human_models import Arm, Electrodes, Push, simulate
 from robots import InputError, Request
 from twin.formats import read_manifest

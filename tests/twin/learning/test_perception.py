@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from controllers.perception import Feed
-from controllers.perception.model import Signal
+from controllers.perception.storage import Signal
 from robots import InputError, Observation, Reading, SensorSpec
 from twin.loop.perception import Perception
 

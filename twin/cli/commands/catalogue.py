@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @app.command("list")
 def list_builtin(as_json: JsonOption = False) -> None:
     """List what is built in."""
-    from controllers.perception.model import describe_shipped
+    from controllers.perception.storage import describe_shipped
     from controllers.registry import BUILTIN
     from human_models import PATIENTS
     from robots.description import builtin_robots

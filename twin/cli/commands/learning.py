@@ -114,7 +114,7 @@ def train(
     as_json: JsonOption = False,
 ) -> None:
     """Train a model, and score it on trials that it did not learn from."""
-    from controllers.perception.registry import find_kind
+    from controllers.perception.model import find_kind
     from twin.learning.train import train as fit
 
     changes = overrides(settings, seed=seed)

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
-from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.features import scaled
 from controllers.perception.kinds.lstm_kf import fitting
 from controllers.perception.kinds.lstm_kf.front import Frames, LstmKfSettings
-from controllers.perception.kinds.lstm_kf.kalman import Kalman
-from controllers.perception.model import Model, Weights
+from controllers.perception.kinds.lstm_kf.kalman import NOISE_RATIO, Kalman
+from controllers.perception.model import Decoder, Example, Model, Samples
 from controllers.perception.networks import Network
+from controllers.perception.storage import Weights
 from robots.interface import Array
 
 
-class LstmKf(Decoder):
+class LstmKf(Decoder[LstmKfSettings]):
     """Estimates torque. Its baselines are the network without the filter, and ridge regression."""
 
     Settings = LstmKfSettings
@@ -20,16 +20,16 @@ class LstmKf(Decoder):
     baselines = ("lstm", "ridge")
     fixed = ("window", "frame_rate", "hidden", "band")
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: Model[LstmKfSettings], method: str) -> None:
         super().__init__(model, method)
         self._frames = Frames(model)
         self._network = None if method == "ridge" else Network(model.weights["network"])
-        self._kalman = Kalman(model.weights["agility"])
+        self._kalman = Kalman(model.weights[NOISE_RATIO])
 
     @classmethod
     def fit(
         cls,
-        model: Model,
+        model: Model[LstmKfSettings],
         training: Sequence[Example],
         validation: Sequence[Example],
         progress: Callable[[float], None],
@@ -38,7 +38,9 @@ class LstmKf(Decoder):
         return fitting.fit(model, training, validation, progress)
 
     @classmethod
-    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+    def refit(
+        cls, model: Model[LstmKfSettings], tuned: Weights, trials: Sequence[Example]
+    ) -> Weights:
         """Go on training on all trials."""
         return fitting.refit(model, tuned, trials)
 
@@ -46,7 +48,7 @@ class LstmKf(Decoder):
         """Estimate the targets at the end of these samples."""
         weights, frames = self.model.weights, self._frames.push(new)
         if frames is None:
-            self._kalman = Kalman(weights["agility"])  # after a gap, its state is out of date
+            self._kalman = Kalman(weights[NOISE_RATIO])  # after a gap, its state is out of date
             return None
         if self._network is None:
             row = scaled(self._frames.lagged(frames), weights, "ridge")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from controllers.perception.decoder import Example
 from controllers.perception.features import fit_scaling, scaled
-from controllers.perception.kinds.lstm_kf.front import Frames
-from controllers.perception.kinds.lstm_kf.kalman import fit_agility
-from controllers.perception.model import Model, Weights
+from controllers.perception.kinds.lstm_kf.front import Frames, LstmKfSettings
+from controllers.perception.kinds.lstm_kf.kalman import NOISE_RATIO, fit_noise_ratio
+from controllers.perception.model import Example, Model
 from controllers.perception.networks import Network, export, parameters, restore, seeded_torch
+from controllers.perception.storage import Weights
 from robots import InputError
 from robots.interface import Array
 
@@ -21,7 +21,7 @@ _JUDGED_TRIALS = 12
 
 
 def fit(
-    model: Model,
+    model: Model[LstmKfSettings],
     training: Sequence[Example],
     validation: Sequence[Example],
     progress: Callable[[float], None],
@@ -34,16 +34,16 @@ def fit(
         blocks = np.array_split(scaled(frames, weights, "frames"), math.ceil(len(frames) / 512))
         measured = np.concatenate([network(block)[0] for block in blocks])
         trials.append((measured, scaled(targets[:, -1], weights, "targets")))
-    return weights | {"agility": fit_agility(trials)}
+    return weights | {NOISE_RATIO: fit_noise_ratio(trials)}
 
 
-def refit(model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+def refit(model: Model[LstmKfSettings], tuned: Weights, trials: Sequence[Example]) -> Weights:
     """Go on training, briefly, with the held-out trials too."""
     return tuned | _train(model, tuned, trials, _REFIT, lambda _: None)
 
 
 def _train(
-    model: Model,
+    model: Model[LstmKfSettings],
     start: Mapping[str, Any],
     examples: Sequence[Example],
     share: float,
@@ -80,7 +80,9 @@ def _train(
         return weights | parameters(network, "network") | {"network": export(network, frames)}
 
 
-def _windows(model: Model, examples: Sequence[Example]) -> list[tuple[Array, Array]]:
+def _windows(
+    model: Model[LstmKfSettings], examples: Sequence[Example]
+) -> list[tuple[Array, Array]]:
     """Return each trial's frames (m, frames, features) and their targets (m, frames, targets)."""
     found = []
     for example in examples:
@@ -90,7 +92,8 @@ def _windows(model: Model, examples: Sequence[Example]) -> list[tuple[Array, Arr
             targets = example.targets(model, (times[:, None] - front.ages).ravel())
             targets = targets.reshape(len(times), len(front.ages), -1)
             known = np.isfinite(targets[:, -1]).all(axis=1)
-            found += [(frames[known], targets[known])] * bool(known.any())
+            if known.any():
+                found.append((frames[known], targets[known]))
     if not found:
         raise InputError(
             f"{examples[0].name} and its like have no whole window of {model.settings.window:g} s "

@@ -7,10 +7,9 @@ import numpy as np
 from numba import njit
 from pydantic import Field
 
-from controllers.perception.decoder import Samples
 from controllers.perception.emg import EmgSettings, split_inputs
 from controllers.perception.filters import Window
-from controllers.perception.model import Model
+from controllers.perception.model import Model, Samples
 from robots.interface import Array
 
 _PUBLISHED = {"frame_rate": 100.0, "batch": 8, "epochs": 50, "mains": 0.0, "gain_spread": 0.0}
@@ -55,8 +54,8 @@ class Frames:
         ages: How long before the window's end each frame ends, (frames,) s.
     """
 
-    def __init__(self, model: Model) -> None:
-        settings: LstmKfSettings = model.settings
+    def __init__(self, model: Model[LstmKfSettings]) -> None:
+        settings = model.settings
         emg, others = split_inputs(model)
         self._emg = Window(emg, settings.window, settings.sections(emg[0].rate_hz))
         self._others = [Window([signal], settings.window) for signal in others]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.perception.model import Weights
+from controllers.perception.storage import Weights
 from robots.interface import Array
 
 _PENALTIES = 10.0 ** np.arange(-9, 0)

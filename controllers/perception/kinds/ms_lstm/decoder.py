@@ -1,76 +1,30 @@
 """The `ms-lstm` model kind."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.kinds.ms_lstm import classical
 from controllers.perception.kinds.ms_lstm.frames import WARM_UP, FrontEnd, stretches
 from controllers.perception.kinds.ms_lstm.methods import DESIGNS, LAGS, last_rows, method_inputs
-from controllers.perception.model import Model, Weights
+from controllers.perception.kinds.ms_lstm.settings import MsLstmSettings
+from controllers.perception.model import Decoder, Example, Model, Samples
 from controllers.perception.networks import Network
+from controllers.perception.results import MsLstmResult
+from controllers.perception.storage import Weights
 from robots.interface import Array
 
-_PUBLISHED = {
-    "window": 20,
-    "residual": False,
-    "loss": "squared",
-    "hidden": 64,
-    "filters": 16,
-    "epochs": 200,
-    "learning_rate": 0.001,
-    "anneal": False,
-    "mains": 60.0,
-}
 
+class MsLstm(Decoder[MsLstmSettings]):
+    """Predicts angles. A result is an `MsLstmResult`."""
 
-class MsLstm(Decoder):
-    """Predicts angles. A result is the targets a horizon ahead, and then their present values."""
-
-    class Settings(Decoder.Settings):
-        """What `twin train ms-lstm --set` can change."""
-
-        published: ClassVar[Mapping[str, Any]] = _PUBLISHED
-
-        inputs: tuple[str, ...] = Field(default=("angle.*", "speed.*", "emg.*"), min_length=1)
-        """The channels to read. Without EMG there is only the motion's stream."""
-        targets: tuple[str, ...] = ("angle.*",)
-        """The channels to predict. Each must be an input too."""
-        horizon: float = Field(default=0.2, gt=0, le=5)
-        """How far beyond the newest sample to predict, s."""
-        step: float = Field(default=0.05, ge=0.002, le=1)
-        """Time from one result to the next, s."""
-        preset: Literal["default", "published"] = "default"
-        """With "published", what is not set below is as in the thesis."""
-        window: int = Field(default=0, ge=0, le=200)
-        """Steps that each prediction starts afresh from. With 0 the networks carry their state."""
-        residual: bool = True
-        """Learn what ridge regression misses. If false, all methods learn the angles outright."""
-        loss: Literal["absolute", "squared"] = "absolute"
-        """The error that training lowers."""
-        hidden: int = Field(default=48, ge=4, le=512)
-        """Units of the motion's LSTM and of the dense layers."""
-        filters: int = Field(default=4, ge=1, le=64)
-        """Filters of the first convolutions. The last have twice, the ConvLSTM four times that."""
-        epochs: int = Field(default=30, ge=1, le=10000)
-        """Passes over the data."""
-        learning_rate: float = Field(default=0.006, gt=0, le=0.1)
-        """Adam's. With --from, a fifth of it is used."""
-        anneal: bool = True
-        """Lower the learning rate to zero over the epochs."""
-        mains: float = Field(default=50.0, ge=0, le=65)
-        """Mains frequency to remove from the EMG, Hz; 0 for none."""
-        baselines: bool = True
-        """Also train the plainer networks, SVR and k-NN. With --from they are kept as they are."""
-
+    Settings = MsLstmSettings
     classifies = False
     fixed: ClassVar[tuple[str, ...]] = ("step", "window", "residual", "hidden", "filters", "mains")
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: Model[MsLstmSettings], method: str) -> None:
         super().__init__(model, method)
         self._front = FrontEnd(model)
         self._network = Network(model.weights[method]) if method in DESIGNS else None
@@ -78,7 +32,7 @@ class MsLstm(Decoder):
         self._state: Array | None = None
 
     @classmethod
-    def methods(cls, model: Model) -> tuple[str, ...]:
+    def methods(cls, model: Model[MsLstmSettings]) -> tuple[str, ...]:
         """Name the networks and kernel methods that were trained, and the simple predictors."""
         kernels = ("svr", "knn") if "svr.duals" in model.weights else ()
         networks = [name for name in DESIGNS if name in model.weights]
@@ -121,7 +75,7 @@ class MsLstm(Decoder):
                 ahead = ahead + outputs * weights[f"{self.method}.scale"]
             elif self.method != "ridge":
                 ahead = ahead + classical.kernel_change(self.method, inputs[first:], weights)
-        return np.concatenate([ahead, now], axis=1)
+        return np.concatenate(MsLstmResult(ahead, now), axis=1)
 
     def _infer(self, network: Network, inputs: Array, first: int) -> Array:
         window, size = self.model.settings.window, int(self.model.weights[f"{self.method}.state"])
@@ -140,7 +94,7 @@ class MsLstm(Decoder):
     @classmethod
     def fit(
         cls,
-        model: Model,
+        model: Model[MsLstmSettings],
         training: Sequence[Example],
         validation: Sequence[Example],
         progress: Callable[[float], None],
@@ -151,6 +105,8 @@ class MsLstm(Decoder):
         return fit(model, training, validation, progress)
 
     @classmethod
-    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+    def refit(
+        cls, model: Model[MsLstmSettings], tuned: Weights, trials: Sequence[Example]
+    ) -> Weights:
         """Keep that epoch: without held-out trials there is no telling when to stop."""
         return tuned

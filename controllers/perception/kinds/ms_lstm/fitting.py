@@ -5,19 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from controllers.perception.decoder import Example
 from controllers.perception.features import fit_scaling
 from controllers.perception.kinds.ms_lstm import classical
 from controllers.perception.kinds.ms_lstm.classical import Rows
 from controllers.perception.kinds.ms_lstm.frames import WARM_UP, FrontEnd, Stretch, stretches
 from controllers.perception.kinds.ms_lstm.methods import DESIGNS, is_guided, method_inputs
-from controllers.perception.model import Model, Weights
+from controllers.perception.kinds.ms_lstm.settings import MsLstmSettings
+from controllers.perception.model import Example, Model
 from controllers.perception.networks import export, parameters, restore, seeded_torch
+from controllers.perception.storage import Weights
 from robots import InputError
 
 
 def fit(
-    model: Model,
+    model: Model[MsLstmSettings],
     training: Sequence[Example],
     validation: Sequence[Example],
     progress: Callable[[float], None],
@@ -58,7 +59,9 @@ def fit(
     return weights
 
 
-def _fit_classical(model: Model, learn: list[Stretch], check: list[Stretch]) -> Weights:
+def _fit_classical(
+    model: Model[MsLstmSettings], learn: list[Stretch], check: list[Stretch]
+) -> Weights:
     """Fit the scaling, ridge regression and, if they are wanted, SVR and k-NN."""
     front, frames = FrontEnd(model), np.concatenate([stretch.frames for stretch in learn])
     floor = 0.1 * frames[:, front.motion :].mean() if front.muscles else 0.0
@@ -78,7 +81,9 @@ def _fit_classical(model: Model, learn: list[Stretch], check: list[Stretch]) -> 
     return weights
 
 
-def _series(method: str, model: Model, weights: Weights, part: list[Stretch]) -> list[Rows]:
+def _series(
+    method: str, model: Model[MsLstmSettings], weights: Weights, part: list[Stretch]
+) -> list[Rows]:
     """Return each stretch's inputs, and what the method should give: NaN where that is unknown."""
     front, series = FrontEnd(model), []
     for stretch in part:

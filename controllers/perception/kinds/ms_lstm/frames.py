@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from controllers.perception.decoder import Example, Samples
 from controllers.perception.features import scaled
 from controllers.perception.filters import Window, butterworth, notches
-from controllers.perception.model import Model
+from controllers.perception.kinds.ms_lstm.settings import MsLstmSettings
+from controllers.perception.model import Example, Model, Samples
 from robots import InputError
 from robots.interface import Array
 
@@ -35,7 +35,7 @@ class FrontEnd:
         muscles: How many EMG channels there are.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model[MsLstmSettings]) -> None:
         emg, targets = model.select("emg.*"), [target.name for target in model.targets]
         others = [s.name for s in model.inputs if s not in emg]
         for name in targets:
@@ -120,7 +120,7 @@ class Stretch:
 _PLAYED: WeakKeyDictionary[Example, tuple[object, list[Stretch]]] = WeakKeyDictionary()
 
 
-def stretches(model: Model, example: Example) -> list[Stretch]:
+def stretches(model: Model[MsLstmSettings], example: Example) -> list[Stretch]:
     """Play a trial through the live front end, and cut it at its gaps."""
     settings = model.settings
     key = (model.inputs, model.targets, settings.step, settings.horizon, settings.mains)
@@ -129,7 +129,7 @@ def stretches(model: Model, example: Example) -> list[Stretch]:
     return _PLAYED[example][1]
 
 
-def _play(model: Model, example: Example) -> list[Stretch]:
+def _play(model: Model[MsLstmSettings], example: Example) -> list[Stretch]:
     front, step = FrontEnd(model), model.settings.step
     ends, frames = example.run(model, front.push)
     if not len(ends):

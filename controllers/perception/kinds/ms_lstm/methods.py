@@ -1,15 +1,13 @@
 """What each learnt method reads, and what its output is added to. Training and live use alike."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from controllers.perception.kinds.ms_lstm.frames import FrontEnd
+from controllers.perception.kinds.ms_lstm.settings import MsLstmSettings
 from robots.interface import Array
-
-if TYPE_CHECKING:
-    from controllers.perception.kinds.ms_lstm.decoder import MsLstm
 
 DESIGNS = {"ms-lstm": "dueling", "ms-lstm-merged": "merged", "lstm": "single"}
 """The networks' designs, by method."""
@@ -24,7 +22,7 @@ def method_inputs(
     front: FrontEnd,
     frames: Array,
     weights: Mapping[str, Any],
-    settings: "MsLstm.Settings",
+    settings: MsLstmSettings,
 ) -> tuple[Array, Array]:
     """Return a method's inputs (k, columns) and the angles (k, targets) that it corrects."""
     count = front.targets
@@ -44,7 +42,7 @@ def method_inputs(
     return np.concatenate([motion, earlier, _ENVELOPE_WEIGHT * envelopes], axis=1), base
 
 
-def is_guided(method: str, settings: "MsLstm.Settings") -> bool:
+def is_guided(method: str, settings: MsLstmSettings) -> bool:
     """Tell whether a method starts from ridge regression's guess."""
     return method == "ms-lstm" and settings.residual
 

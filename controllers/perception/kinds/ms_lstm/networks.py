@@ -3,16 +3,13 @@
 import copy
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from controllers.perception.kinds.ms_lstm.frames import BANDS
-
-if TYPE_CHECKING:
-    from controllers.perception.kinds.ms_lstm.decoder import MsLstm
+from controllers.perception.kinds.ms_lstm.settings import MsLstmSettings
 
 Series = tuple[np.ndarray, np.ndarray]
 """Inputs (k, columns) in their order, and targets (k, j), which are NaN where unknown."""
@@ -126,7 +123,7 @@ def train(
     network: Streams,
     training: Sequence[Series],
     validation: Sequence[Series],
-    settings: "MsLstm.Settings",
+    settings: MsLstmSettings,
     adapting: bool,
     progress: Callable[[float], None],
 ) -> None:

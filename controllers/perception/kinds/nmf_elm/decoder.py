@@ -8,27 +8,21 @@ import numpy as np
 from pydantic import Field
 
 from controllers.perception.classifiers import softmax
-from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.emg import EmgSettings, split_inputs
 from controllers.perception.features import fit_scaling, scaled
 from controllers.perception.kinds.nmf_elm.elm import elm, fit_elm
 from controllers.perception.kinds.nmf_elm.nmf import synergy_features
 from controllers.perception.kinds.nmf_elm.segments import SegmentFinder
-from controllers.perception.model import Model, Weights
+from controllers.perception.model import Decoder, Example, Model, Samples
+from controllers.perception.results import NmfElmResult
+from controllers.perception.storage import Weights
 from robots import InputError
 from robots.interface import Array
 
+_Model = Model["NmfElm.Settings"]
 _log = logging.getLogger(__name__)
 
 Method = Literal["nmf-elm", "pca-elm", "whole-elm"]
-
-NOVELTY, SEGMENTS, SINCE, MOVING = range(-4, 0)
-"""What follows the probabilities of the last segment in a result.
-
-Its novelty is above 1 if it is further from the class's training segments, in shape, strength
-or length, than those are from one another. Then come the count of segments so far, the time
-since the last was found in s, and whether the next is under way.
-"""
 
 _POINTS = 40  # to which a segment is stretched
 _COMPONENTS = 2  # of each channel, in the PCA baseline
@@ -37,7 +31,7 @@ _SHARPNESS = 6.0  # log odds for a score that is 1 higher
 _FAINTER, _LENGTHS = 2.5, 1.6  # factors beyond the training segments that are a novelty of 1
 
 
-class NmfElm(Decoder):
+class NmfElm(Decoder["NmfElm.Settings"]):
     """L1/2-NMF and a TSVD-ELM. The baselines give the ELM principal components, or everything."""
 
     class Settings(EmgSettings):
@@ -58,20 +52,21 @@ class NmfElm(Decoder):
 
     fixed: ClassVar[tuple[str, ...]] = ("step", "band", "mains")
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: _Model, method: str) -> None:
         super().__init__(model, method)
         self._finder = _finder(model)
-        self._result = np.append(np.full(len(model.classes), 1 / len(model.classes)), np.zeros(4))
+        uniform = np.full(len(model.classes), 1 / len(model.classes))
+        self._result = NmfElmResult(uniform, novelty=0.0, segments=0, age=0.0, moving=False)
 
     @classmethod
-    def methods(cls, model: Model) -> tuple[str, ...]:
+    def methods(cls, model: _Model) -> tuple[str, ...]:
         """Name the model's own method, and then the other two."""
         return tuple(dict.fromkeys([model.settings.method, *get_args(Method)]))
 
     @classmethod
     def fit(
         cls,
-        model: Model,
+        model: _Model,
         training: Sequence[Example],
         validation: Sequence[Example],
         progress: Callable[[float], None],
@@ -114,15 +109,18 @@ class NmfElm(Decoder):
         return weights | _familiar(even, strengths, seconds, labels)
 
     def decode(self, new: Samples) -> Array | None:
-        """Return the last segment's probabilities and the four values from `NOVELTY` on."""
+        """Return an `NmfElmResult`, or None while the EMG is lost."""
         segment = self._finder.push(new)
-        self._result[SINCE] += self.model.settings.step
-        self._result[MOVING] = self._finder.active
-        if segment is not None:
-            self._result[: NOVELTY + 1] = self.recognise(segment)
-            self._result[SEGMENTS] += 1
-            self._result[SINCE] = 0.0
-        return self._result.copy() if self._finder.hearing else None
+        last = self._result
+        moving = self._finder.active
+        if segment is None:
+            self._result = last._replace(age=last.age + self.model.settings.step, moving=moving)
+        else:
+            *probabilities, novelty = self.recognise(segment)
+            self._result = NmfElmResult(
+                np.array(probabilities), novelty, last.segments + 1, 0.0, moving
+            )
+        return np.hstack(self._result) if self._finder.hearing else None
 
     def predict(self, example: Example) -> tuple[Array, Array]:
         """Answer once for each segment of a trial."""
@@ -147,14 +145,14 @@ class NmfElm(Decoder):
         return np.append(softmax(_SHARPNESS * scores), novelty)
 
 
-def _finder(model: Model) -> SegmentFinder:
+def _finder(model: _Model) -> SegmentFinder:
     emg, others = split_inputs(model)
     if others:
         raise InputError(f"nmf-elm reads EMG alone; take {others[0].name} out of inputs")
     return SegmentFinder(emg, model.settings.step, model.settings.sections(emg[0].rate_hz))
 
 
-def _segments(model: Model, example: Example, cut: bool) -> dict[float, Array]:
+def _segments(model: _Model, example: Example, cut: bool) -> dict[float, Array]:
     """Return a trial's segments by when they are found, s. A `cut` trial is one segment."""
     finder = _finder(model)
     if cut:
@@ -165,7 +163,7 @@ def _segments(model: Model, example: Example, cut: bool) -> dict[float, Array]:
     return {time: segment for time, segment in found.items() if segment is not None}
 
 
-def _gather(model: Model, trials: Sequence[Example]) -> tuple[Array, Array, np.ndarray, bool]:
+def _gather(model: _Model, trials: Sequence[Example]) -> tuple[Array, Array, np.ndarray, bool]:
     """Return the segments' shapes, lengths in s and classes, and whether the trials came cut."""
     found = [_segments(model, trial, False) for trial in trials]
     cut = 2 * sum(map(bool, found)) < len(found)
@@ -209,7 +207,7 @@ def _levelled(shapes: Array, weights: Mapping[str, Any]) -> Array:
     return even / np.sqrt((even**2).mean(axis=(-2, -1), keepdims=True))
 
 
-def _features(shape: Array, model: Model, weights: Mapping[str, Any], method: str) -> Array:
+def _features(shape: Array, model: _Model, weights: Mapping[str, Any], method: str) -> Array:
     even = _levelled(shape, weights)
     if method == "pca-elm":
         return np.einsum("cpk,ck->cp", weights["components"], even).ravel()

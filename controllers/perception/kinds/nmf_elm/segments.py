@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers.perception.decoder import Samples
 from controllers.perception.filters import Window
-from controllers.perception.model import Signal
+from controllers.perception.model import Samples
+from controllers.perception.storage import Signal
 from robots.interface import Array
 
 _ENVELOPE = 0.15  # s

@@ -5,30 +5,28 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from controllers.perception.classifiers import Svm, lda
-from controllers.perception.decoder import Decoder, Example, Samples
 from controllers.perception.features import scaled
 from controllers.perception.kinds.pso_svm import fitting
 from controllers.perception.kinds.pso_svm.front import Features, PsoSvmSettings
-from controllers.perception.model import Model, Weights
+from controllers.perception.model import Decoder, Example, Model, Samples
+from controllers.perception.results import PsoSvmResult
+from controllers.perception.storage import Weights
 from robots import InputError
 from robots.interface import Array
 
 _MARGIN = 3.0  # times the calibration's extremes, beyond which EMG is not believed
 
 
-class PsoSvm(Decoder):
+class PsoSvm(Decoder[PsoSvmSettings]):
     """Tells all classes apart, and those within each group.
 
-    A result holds each class's probability among all, then its probability within its group,
-    then the channels' summed RMS, and last 1 if the EMG is believable, or 0 if a channel is far
-    quieter or louder than it ever was in training. Each group is a method too, scored on its own
-    classes only.
+    A result is a `PsoSvmResult`. Each group is a method too, scored on its own classes only.
     """
 
     Settings = PsoSvmSettings
     fixed = ("window", "ar_order", "logarithm", "shape_weight", "groups", "reserved", "band")
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: Model[PsoSvmSettings], method: str) -> None:
         super().__init__(model, method)
         self._features, heads = Features(model), fitting.heads(model)
         if method != model.kind:
@@ -45,14 +43,14 @@ class PsoSvm(Decoder):
         ]
 
     @classmethod
-    def methods(cls, model: Model) -> tuple[str, ...]:
+    def methods(cls, model: Model[PsoSvmSettings]) -> tuple[str, ...]:
         """Name the machine over all classes, the LDA, and each group's machine."""
         return (model.kind, "lda", *list(fitting.heads(model))[1:])
 
     @classmethod
     def fit(
         cls,
-        model: Model,
+        model: Model[PsoSvmSettings],
         training: Sequence[Example],
         validation: Sequence[Example],
         progress: Callable[[float], None],
@@ -63,7 +61,9 @@ class PsoSvm(Decoder):
         return fitting.fit(model, training, validation, progress)
 
     @classmethod
-    def refit(cls, model: Model, tuned: Weights, trials: Sequence[Example]) -> Weights:
+    def refit(
+        cls, model: Model[PsoSvmSettings], tuned: Weights, trials: Sequence[Example]
+    ) -> Weights:
         """Fit again on all trials, with the C and sigma that were found."""
         return fitting.fit(model, trials, (), tuned=tuned)
 
@@ -78,8 +78,8 @@ class PsoSvm(Decoder):
         point = features.for_svm(row)
         first, *groups = (svm((point - mean) * gain) for svm, mean, gain in self._machines)
         filtered, unfiltered = features.levels(row)
-        believable = (filtered >= weights["levels.low"] / _MARGIN) & (
+        valid = (filtered >= weights["levels.low"] / _MARGIN) & (
             unfiltered <= weights["levels.high"] * _MARGIN
         )
         within = sum(groups, np.zeros_like(first))
-        return np.concatenate([first, within, [filtered.sum(), believable.all()]])
+        return np.hstack(PsoSvmResult(first, within, filtered.sum(), bool(valid.all())))

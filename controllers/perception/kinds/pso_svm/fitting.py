@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from controllers.perception.classifiers import Labels, Svm, fit_lda, fit_svm
-from controllers.perception.decoder import Example
 from controllers.perception.features import fit_scaling, scaled
-from controllers.perception.kinds.pso_svm.front import Features
+from controllers.perception.kinds.pso_svm.front import Features, PsoSvmSettings
 from controllers.perception.kinds.pso_svm.swarm import maximise
-from controllers.perception.model import Model, Weights
+from controllers.perception.model import Example, Model
+from controllers.perception.storage import Weights
 from robots import InputError
 from robots.interface import Array
 
@@ -22,7 +22,7 @@ _SIGMA_RANGE = (0.15, 3.0)  # times the features' spread
 _INHERITED = 0.1  # weight of a base model's support vector beside a new window
 
 
-def heads(model: Model) -> dict[str, list[int]]:
+def heads(model: Model[PsoSvmSettings]) -> dict[str, list[int]]:
     """Return the class numbers that each of a model's machines tells apart, by its name."""
     found = {ALL: list(range(len(model.classes)))}
     for name, labels in model.settings.groups.items():
@@ -33,7 +33,7 @@ def heads(model: Model) -> dict[str, list[int]]:
 
 
 def fit(
-    model: Model,
+    model: Model[PsoSvmSettings],
     training: Sequence[Example],
     validation: Sequence[Example],
     progress: Callable[[float], None] = lambda _: None,
@@ -114,7 +114,9 @@ def _judge(
     return fitness
 
 
-def _windows(model: Model, examples: Sequence[Example], activity: float) -> tuple[Array, Labels]:
+def _windows(
+    model: Model[PsoSvmSettings], examples: Sequence[Example], activity: float
+) -> tuple[Array, Labels]:
     found, labels = [], []
     for example in examples:
         features = Features(model)

@@ -7,11 +7,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from controllers.perception.decoder import Samples
 from controllers.perception.emg import EmgSettings, split_inputs
 from controllers.perception.features import RMS, SSC, ZC, autoregression, time_domain
 from controllers.perception.filters import Window
-from controllers.perception.model import Model
+from controllers.perception.model import Model, Samples
 from controllers.protocols import STAGES
 from robots.interface import Array
 
@@ -69,8 +68,8 @@ class Features:
         hudgins: Its columns of the classic set, MAV, WL, ZC and SSC, and of the other inputs.
     """
 
-    def __init__(self, model: Model) -> None:
-        settings: PsoSvmSettings = model.settings
+    def __init__(self, model: Model[PsoSvmSettings]) -> None:
+        settings = model.settings
         emg, others = split_inputs(model)
         self._settings = settings
         self._emg = Window(emg, settings.window, settings.sections(emg[0].rate_hz))
