@@ -22,7 +22,7 @@ from human_models.anatomy.parts import Anatomy
 from human_models.anatomy.scaling import fill, generator
 from human_models.anatomy.urdf import to_urdf
 from human_models.intentions import Intention, Manner, Perform, Pose, Push, Relax
-from human_models.kernel.state import SENSOR_NOISE, SENSORS, STATE, TICK, State
+from human_models.kernel.state import SENSOR_NOISE, SENSORS, STATE, TICK, record
 from human_models.kernel.step import BAD_STATE, advance, end_range_torques
 from human_models.movements import as_angles, finite
 from human_models.patient import Event, Patient
@@ -98,19 +98,18 @@ class Limb(ABC):
         }
 
         self._state = np.zeros(1, STATE)
-        s: State = self._state[0]
-        self._record = s
+        s = self._record = record(self._state)
         fill(s, anatomy, self.patient)
-        s["gravity"], s["dt"], s["substeps"] = self.gravity, step, round(TICK / step)
-        s["random"][:SENSOR_NOISE] = self._random("body").integers(2**63, size=SENSOR_NOISE)
-        s["breath_phase"], s["mayer_phase"], s["heart_phase"] = self._random("heart").random(3)
-        s["share_drift"] = (
-            self._random("sharing").standard_normal(len(s["share_drift"])).clip(-3, 3)
-        )
-        s["clock_age"] = math.inf
-        self._torque = s["torque"][: len(self.joints)]
-        self._truth = s["truth"][: len(self.truth_units)]
-        self._counts = memoryview(s["count"])
+        s.gravity = self.gravity
+        s.dt = step
+        s.substeps = round(TICK / step)
+        s.random[:SENSOR_NOISE] = self._random("body").integers(2**63, size=SENSOR_NOISE)
+        s.breath_phase, s.mayer_phase, s.heart_phase = self._random("heart").random(3)
+        s.weight_drift = self._random("sharing").standard_normal(len(s.weight_drift)).clip(-3, 3)
+        s.clock_age = math.inf
+        self._torque = s.torque[: len(self.joints)]
+        self._truth = s.truth[: len(self.truth_units)]
+        self._counts = s.count.data
         self._streams: list[tuple[int, str, Array]] = []
         self._polled: list[tuple[str, Array]] = []
         self._backlog: dict[str, list[Array]] = {}
@@ -132,7 +131,7 @@ class Limb(ABC):
     @property
     def started(self) -> bool:
         """Whether the limb has been stepped."""
-        return bool(self._record["ticks"])
+        return bool(self._record.ticks)
 
     def urdf(self) -> str:
         """Return the bones as URDF: a chain of revolute joints in the order of `joints`."""
@@ -171,7 +170,7 @@ class Limb(ABC):
             raise InputError(f"{intention!r} is no intention; give one such as Relax() or Hold()")
         # A dry run refuses a bad intention now, rather than in mid-exercise.
         intention.manner(self, 0.0, np.zeros(len(self.joints)))
-        time = float(self._record["clock"] if at is None else finite("at", at))
+        time = float(self._record.clock if at is None else finite("at", at))
         self._schedule(time, partial(self._adopt, intention))
 
     def perform(
@@ -194,9 +193,11 @@ class Limb(ABC):
         if not 0 <= mass <= 50:
             raise InputError(f"payload = {mass}: give 0 to 50 kg")
         s, link, last = self._record, self.anatomy.links[-1], len(self.joints) - 1
-        total, apart = link.mass + mass, s["tip"] - link.centre
-        s["mass"][last], s["centre"][last] = total, link.centre + apart * mass / total
-        s["inertia"][last] = link.inertia + (apart @ apart - apart**2) * link.mass * mass / total
+        total = link.mass + mass
+        apart = s.tip - link.centre
+        s.mass[last] = total
+        s.centre[last] = link.centre + apart * mass / total
+        s.inertia[last] = link.inertia + (apart @ apart - apart**2) * link.mass * mass / total
 
     def exert(self, effort: float) -> None:
         """Change `patient.effort` from now on."""
@@ -219,15 +220,16 @@ class Limb(ABC):
         if not isinstance(sensor, Sensor):
             raise InputError(f"{sensor!r} is no sensor; give one such as Electrodes() or Pulse()")
         # A trial on a copy, so that a refused sensor leaves nothing behind.
-        spec = sensor.attach(self._state.copy()[0], slot, self.anatomy, self.patient)
+        spec = sensor.attach(record(self._state.copy()), slot, self.anatomy, self.patient)
         for worn in self.sensors:
             if worn.name == spec.name or set(worn.channels) & set(spec.channels):
                 raise InputError(f"'{spec.name}' repeats the sensor '{worn.name}'; wear it once")
         sensor.attach(s, slot, self.anatomy, self.patient)
-        s["every"][slot] = round(1 / (spec.rate * TICK)) if spec.rate else 1
-        s["width"][slot], s["sensors"] = len(spec.channels), slot + 1
-        s["random"][SENSOR_NOISE + slot] = self._random(f"sensor {spec.name}").integers(2**63)
-        buffer = s["samples"][slot, :, : len(spec.channels)]
+        s.interval[slot] = round(1 / (spec.rate * TICK)) if spec.rate else 1
+        s.channels[slot] = len(spec.channels)
+        s.sensors = slot + 1
+        s.random[SENSOR_NOISE + slot] = self._random(f"sensor {spec.name}").integers(2**63)
+        buffer = s.samples[slot, :, : len(spec.channels)]
         if spec.rate:
             self._streams.append((slot, spec.name, buffer))
         else:
@@ -256,7 +258,7 @@ class Limb(ABC):
 
     def moment_arms(self) -> Array:
         """Return each muscle's moment arms at the last step's pose, (muscles, n) m."""
-        return self._record["moment_arm"][: len(self.muscles), : len(self.joints)].copy()
+        return self._record.moment_arm[: len(self.muscles), : len(self.joints)].copy()
 
     def tissue_torque(self, poses: Array) -> Array:
         """Return the torque (k, n) of ligaments and shortened tissue in poses (k, n), N m.
@@ -280,7 +282,7 @@ class Limb(ABC):
         link, point = self.landmarks[landmark]
         angles, s = self.pose(pose), self._record
         for j in range(link, -1, -1):
-            point = s["offset"][j] + rotation(s["axis"][j] * angles[j]) @ point
+            point = s.offset[j] + rotation(s.axis[j] * angles[j]) @ point
         return point
 
     def pose_at(self, point: ArrayLike, start: Pose | None = None) -> Array:
@@ -314,17 +316,17 @@ class Limb(ABC):
     def _catch_up(self, clock: float, position: Array) -> None:
         while self._agenda and self._agenda[0][0] <= clock:
             time, _, action = heapq.heappop(self._agenda)
-            action(max(time, float(self._record["clock"])), np.array(position))
+            action(max(time, float(self._record.clock)), np.array(position))
         self._due = self._agenda[0][0] if self._agenda else math.inf
 
     def _adopt(self, intention: Intention, clock: float, pose: Array) -> None:
         manner, s = intention.manner(self, clock, pose), self._record
         self._intention, self._plan = intention, manner.plan
         for name in _MANNER:
-            if s[name].ndim:
-                s[name][: len(pose)] = getattr(manner, name)
+            if STATE[name].ndim:
+                getattr(s, name)[: len(pose)] = getattr(manner, name)
             else:
-                s[name] = getattr(manner, name)
+                setattr(s, name, getattr(manner, name))
         self._turn += 1
         turn = self._turn
 
@@ -339,17 +341,17 @@ class Limb(ABC):
         s = self._record
         if event.kind == "spasm":
             # It runs on the body's own time, so that it also ends while the exercise is stopped.
-            going_on = s["spasm_level"] if s["spasm_left"] > 0 else 0.0
-            s["spasm_level"] = max(going_on, event.level or 0.5)
-            s["spasm_left"] = max(s["spasm_left"], event.duration or 2.0)
+            going_on = s.spasm_level if s.spasm_left > 0 else 0.0
+            s.spasm_level = max(going_on, event.level or 0.5)
+            s.spasm_left = max(s.spasm_left, event.duration or 2.0)
             return
         level = event.level or 1.0
         self._losses.append(level)
-        s["loss_level"] = max(self._losses)
+        s.loss_level = max(self._losses)
 
         def recover(*_: object) -> None:
             self._losses.remove(level)
-            s["loss_level"] = max(self._losses, default=0.0)
+            s.loss_level = max(self._losses, default=0.0)
 
         if event.duration:
             self._schedule(clock + event.duration, recover)

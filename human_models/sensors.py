@@ -68,13 +68,13 @@ def _wire(
     others = np.arange(len(weights)) != weights.argmax()
     deep = 1 - weights.clip(max=1)
     weights[others] *= settings.crosstalk
-    s["near"][at][: len(weights)] = gain * weights * (1 - deep)
-    s["far"][at][: len(weights)] = gain * weights * deep
-    s["floor"][at] = settings.noise * np.exp(0.2 * skin)
-    s["hum"][at] = settings.hum * np.exp(0.5 * hum)
-    s["hum_phase"][at] = random.uniform(0, 2 * np.pi)
-    s["artefact"][at] = settings.artefact * np.exp(0.3 * rubbing)
-    s["wired"] = 1
+    s.near[at][: len(weights)] = gain * weights * (1 - deep)
+    s.far[at][: len(weights)] = gain * weights * deep
+    s.noise_sd[at] = settings.noise * np.exp(0.2 * skin)
+    s.hum[at] = settings.hum * np.exp(0.5 * hum)
+    s.hum_phase[at] = random.uniform(0, 2 * np.pi)
+    s.artefact[at] = settings.artefact * np.exp(0.3 * rubbing)
+    s.emg_worn = 1
 
 
 def _slip(anatomy: Anatomy, patient: Patient, section: str, place: str) -> float:
@@ -103,8 +103,9 @@ class Electrodes(Sensor):
             section, degrees = anatomy.sites[site]
             angle = np.radians(degrees) + _slip(anatomy, patient, section, site)
             _wire(s, (slot, c), anatomy, patient, section, angle)
-        s["kind"][slot], s["limit"][slot] = EMG, 2 ** (patient.electrodes.bits - 1)
-        s["resolution"][slot] = s["unit"][slot] = patient.electrodes.limit / s["limit"][slot]
+        s.kind[slot] = EMG
+        s.limit[slot] = 2 ** (patient.electrodes.bits - 1)
+        s.resolution[slot] = s.unit[slot] = patient.electrodes.limit / s.limit[slot]
         return SensorSpec(self.name, tuple(f"emg.{x}" for x in sites), ("V",) * len(sites), 1000.0)
 
 
@@ -127,11 +128,13 @@ class Armband(Sensor):
         turn = np.log(trait(patient, place, 0.15)) + _slip(anatomy, patient, self.segment, place)
         for c in range(8):
             _wire(s, (slot, c), anatomy, patient, self.segment, float(turn) + c * np.pi / 4)
-        s["floor"][slot] *= 4
-        s["hum"][slot] = 0
-        s["artefact"][slot] *= 0.5
-        s["kind"][slot], s["limit"][slot] = EMG, 128
-        s["resolution"][slot], s["unit"][slot] = _ARMBAND_COUNT, 1
+        s.noise_sd[slot] *= 4
+        s.hum[slot] = 0
+        s.artefact[slot] *= 0.5
+        s.kind[slot] = EMG
+        s.limit[slot] = 128
+        s.resolution[slot] = _ARMBAND_COUNT
+        s.unit[slot] = 1
         channels = tuple(f"emg.{self.segment}_{c}" for c in range(1, 9))
         return SensorSpec(f"band_{self.segment}", channels, ("counts",) * 8, 200.0)
 
@@ -169,24 +172,25 @@ class Imu(Sensor):
             raise InputError(f"rate = {self.rate}: give 1000 Hz over a whole number, such as 50")
         link, point, follows = anatomy.mounts[self.segment]
         random = _today(patient, f"imu {self.segment}")
-        s["kind"][slot], s["link"][slot] = IMU, link
+        s.kind[slot] = IMU
+        s.link[slot] = link
         lost = (1 - np.array(follows)) * trait(patient, f"skin {self.segment}", 0.2, len(follows))
-        s["follows"][slot, : len(follows)] = 1 - lost
-        s["mount"][slot, :3] = rotation(np.radians([2, 2, 5]) * random.standard_normal(3)).T
-        s["mount"][slot, 3] = point
-        s["floor"][slot, :9] = np.repeat([0.02, 0.002, 4e-7], 3) * np.sqrt(self.rate / 50)
-        s["bias"][slot, :9] = np.repeat([0.04, 0.004, 4e-7], 3) * random.standard_normal(9)
-        s["artefact"][slot, :9] = np.repeat([0.005, 0.0005, 2e-7], 3)
-        s["scale"][slot, :9] = 1 + 0.004 * random.standard_normal(9)
-        s["heading"][slot] = random.uniform(-np.pi, np.pi)
-        s["last_velocity"][slot] = np.nan
+        s.follows[slot, : len(follows)] = 1 - lost
+        s.mount[slot, :3] = rotation(np.radians([2, 2, 5]) * random.standard_normal(3)).T
+        s.mount[slot, 3] = point
+        s.noise_sd[slot, :9] = np.repeat([0.02, 0.002, 4e-7], 3) * np.sqrt(self.rate / 50)
+        s.bias[slot, :9] = np.repeat([0.04, 0.004, 4e-7], 3) * random.standard_normal(9)
+        s.artefact[slot, :9] = np.repeat([0.005, 0.0005, 2e-7], 3)
+        s.scale[slot, :9] = 1 + 0.004 * random.standard_normal(9)
+        s.heading[slot] = random.uniform(-np.pi, np.pi)
+        s.last_velocity[slot] = np.nan
 
-        weight = np.linalg.norm(s["gravity"])
-        down = s["gravity"] / weight if weight else np.array([0.0, 0.0, -1.0])
+        weight = np.linalg.norm(s.gravity)
+        down = s.gravity / weight if weight else np.array([0.0, 0.0, -1.0])
         ahead = np.eye(3)[0 if abs(down[0]) < 0.9 else 2]
         north = ahead - down * (ahead @ down)
         north /= np.linalg.norm(north)
-        s["magnetic"] = _EARTH_FIELD * (np.cos(_DIP) * north + np.sin(_DIP) * down)
+        s.magnetic = _EARTH_FIELD * (np.cos(_DIP) * north + np.sin(_DIP) * down)
 
         kinds = [("accel", "xyz", "m/s^2"), ("gyro", "xyz", "rad/s")]
         kinds.append(("quat", "wxyz", "1") if self.fused else ("mag", "xyz", "T"))
@@ -201,8 +205,8 @@ class Pulse(Sensor):
 
     def attach(self, s: State, slot: int, anatomy: Anatomy, patient: Patient) -> SensorSpec:
         today = np.exp(0.1 * _today(patient, "pulse").standard_normal())
-        s["kind"][slot] = PULSE
-        s["scale"][slot, 0] = 0.8 * trait(patient, "perfusion", 0.25) * today
+        s.kind[slot] = PULSE
+        s.scale[slot, 0] = 0.8 * trait(patient, "perfusion", 0.25) * today
         return SensorSpec("pulse", ("pulse.finger",), ("V",), 100.0)
 
 
@@ -225,7 +229,8 @@ class Goniometer(Sensor):
             raise InputError(f"noise = {self.noise}: give 0 to 0.2 rad")
         joints = _names("joints", self.joints)
         indices = [joint_index(x, [joint.name for joint in anatomy.joints]) for x in joints]
-        s["kind"][slot], s["floor"][slot] = GONIOMETER, self.noise
-        s["source_joint"][slot, : len(joints)] = indices
-        s["samples"][slot, 0, : len(joints)] = s["position"][indices]
+        s.kind[slot] = GONIOMETER
+        s.noise_sd[slot] = self.noise
+        s.source_joint[slot, : len(joints)] = indices
+        s.samples[slot, 0, : len(joints)] = s.position[indices]
         return SensorSpec(self.name, tuple(f"angle.{x}" for x in joints), ("rad",) * len(joints))

@@ -129,7 +129,8 @@ class AssistAsNeeded(RegionController):
 
     def step(self, observation: Observation) -> Command:
         """Size the region and set the damping by the decoders' newest results."""
-        settings, selector = self.settings, self._selector
+        settings = self.settings
+        selector = self._selector
         if selector is None:
             radius = settings.radius or self._prescribed_radius(observation.time)
             protective = False

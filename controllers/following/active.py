@@ -94,7 +94,9 @@ class JointAdmittanceController(ArmSensing):
         self._elastic = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
         self._maps: list[tuple[str, Array]] = []
         self._renewed, self._began = -math.inf, math.inf
-        self._resumed, self._count, self._atrophy = False, 1, 0.0
+        self._resumed = False
+        self._count = 1
+        self._atrophy = 0.0
         self._advance(task.start)  # compiles it
 
     def step(self, observation: Observation) -> Command:

@@ -129,7 +129,8 @@ class IntensityController(Controller):
             self.feeds = {"intensity": Feed(model, latency=0.05, timeout=2.0)}
             self._levels = [LEVELS.index(name) for name in model.classes]
             self._window = model.settings.window
-        self._robot, self._data = task.model.pinocchio, task.model.pinocchio.createData()
+        self._robot = task.model.pinocchio
+        self._data = task.model.pinocchio.createData()
         self._lag, self._period = task.model.description.drive_lag, 1 / task.spec.rate
         self._joints = table = np.zeros((5, len(task.start)))
         table[_COULOMB] = task.model.setting("coulomb_friction")
@@ -140,10 +141,14 @@ class IntensityController(Controller):
             table[_PART, joint] = _PARTS.get(name, _SHOULDER)
 
         self._decoded = LEVELS.index(settings.fixed or "moderate")
-        self._votes, self._number = np.zeros(len(LEVELS)), 0
+        self._votes = np.zeros(len(LEVELS))
+        self._number = 0
         self._exercise_time = self._moved_for = self._undecided_for = self._engaged = 0.0
-        self._heart_alarm, self._slowdown = False, 0.0
-        self._arm, self._supported, self._weighing_due = np.zeros(len(task.start)), 1.0, 0.0
+        self._heart_alarm = False
+        self._slowdown = 0.0
+        self._arm = np.zeros(len(task.start))
+        self._supported = 1.0
+        self._weighing_due = 0.0
         self._blends = [list(self._targets(self._decoded)) for _ in range(2)]
         self._recorded = dict.fromkeys(self.signals, math.nan)
 
@@ -285,7 +290,8 @@ def _limit_torque(
         assistance: 0 to 1.
         max_deviation: rad.
     """
-    limit, squares = joints[_MAX_TORQUE].copy(), np.zeros(_FOREARM + 1)
+    limit = joints[_MAX_TORQUE].copy()
+    squares = np.zeros(_FOREARM + 1)
     for j in range(len(limit)):
         part = int(joints[_PART, j])
         if part:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from human_models.anatomy.parts import REFERENCE_HEIGHT, REFERENCE_MASS, Anatomy, mirrored
-from human_models.kernel.state import BEAT, State
+from human_models.kernel.state import CYCLE, State
 from human_models.patient import Patient
 from robots.interface import Array
 
@@ -41,7 +41,8 @@ def contracture(patient: Patient) -> float:
 
 def fill(s: State, anatomy: Anatomy, patient: Patient) -> None:
     """Write every parameter of the body into a zeroed record."""
-    s["joints"], s["muscles"] = len(anatomy.joints), len(anatomy.muscles)
+    s.joints = len(anatomy.joints)
+    s.muscles = len(anatomy.muscles)
     _fill_joints(s, anatomy, patient)
     _fill_muscles(s, anatomy, patient)
     _fill_nerves(s, anatomy, patient)
@@ -50,22 +51,22 @@ def fill(s: State, anatomy: Anatomy, patient: Patient) -> None:
 def _fill_joints(s: State, anatomy: Anatomy, patient: Patient) -> None:
     size = patient.mass / REFERENCE_MASS["male"] * (patient.height / REFERENCE_HEIGHT) ** 2
     shortened = contracture(patient)
-    s["tip"] = anatomy.landmarks[anatomy.tip][1]
+    s.tip[:] = anatomy.landmarks[anatomy.tip][1]
     for j, (joint, link) in enumerate(zip(anatomy.joints, anatomy.links, strict=True)):
-        s["axis"][j] = mirrored(joint.axis, patient.side)
+        s.axis[j] = mirrored(joint.axis, patient.side)
         for name in ("offset", "mass", "centre", "inertia"):
-            s[name][j] = getattr(link, name)
-        s["lowest"][j], s["highest"][j] = np.radians(joint.span)
+            getattr(s, name)[j] = getattr(link, name)
+        s.lower[j], s.upper[j] = np.radians(joint.span)
         taut = joint.taut or joint.span
-        s["taut"][j] = np.radians(taut)
-        s["stop"][j] = size * np.array(joint.stops)
-        s["rest"][j] = np.radians(joint.rest)
-        s["stiffness"][j] = joint.stiffness
-        s["damping"][j] = size * joint.damping * (1 + 0.15 * patient.ashworth)
+        s.taut[j] = np.radians(taut)
+        s.end_stop[j] = size * np.array(joint.stops)
+        s.rest[j] = np.radians(joint.rest)
+        s.stiffness[j] = joint.stiffness
+        s.damping[j] = size * joint.damping * (1 + 0.15 * patient.ashworth)
         edge = taut[0] if joint.shortening > 0 else taut[1]
-        s["scar_edge"][j] = np.radians(edge + shortened * joint.shortening)
-        s["scar_side"][j] = np.sign(joint.shortening)
-        s["scar"][j] = size * joint.scar * min(1.0, 5 * shortened)
+        s.contracture_edge[j] = np.radians(edge + shortened * joint.shortening)
+        s.contracture_side[j] = np.sign(joint.shortening)
+        s.contracture[j] = size * joint.scar * min(1.0, 5 * shortened)
 
 
 def _fill_muscles(s: State, anatomy: Anatomy, patient: Patient) -> None:
@@ -74,37 +75,42 @@ def _fill_muscles(s: State, anatomy: Anatomy, patient: Patient) -> None:
     bulk = anatomy.strength / stature * trait(patient, "bulk", 0.1, count)
     path = 0
     for m, muscle in enumerate(anatomy.muscles):
-        s["max_force"][m] = muscle.force * bulk[m]
-        s["optimal_length"][m] = 1e-3 * muscle.fibre * stature
-        s["zero_length"][m] = muscle.length
-        s["tendon_stretch"][m] = _TENDON_STRAIN * muscle.tendon / muscle.fibre
-        s["tiring"][m] = muscle.fatigue[0] * patient.fatigability
-        s["recovering"][m] = muscle.fatigue[1]
+        s.max_force[m] = muscle.force * bulk[m]
+        s.optimal_length[m] = 1e-3 * muscle.fibre * stature
+        s.zero_length[m] = muscle.length
+        s.tendon_stretch[m] = _TENDON_STRAIN * muscle.tendon / muscle.fibre
+        s.fatigue_rate[m] = muscle.fatigue[0] * patient.fatigability
+        s.recovery_rate[m] = muscle.fatigue[1]
         for joint, arms in muscle.arms.items():
             j = names.index(joint)
-            angles = np.linspace(s["lowest"][j], s["highest"][j], len(arms))
-            s["path_muscle"][path], s["path_joint"][path] = m, j
+            angles = np.linspace(s.lower[j], s.upper[j], len(arms))
+            s.path_muscle[path] = m
+            s.path_joint[path] = j
             curve = polynomial.polyfit(angles, arms, len(arms) - 1)
-            s["path_arm"][path, : len(arms)] = 1e-3 * stature * curve
+            s.path_arm[path, : len(arms)] = 1e-3 * stature * curve
             path += 1
         main, arms = next(iter(muscle.arms.items()))
-        s["main_joint"][m], s["main_sign"][m] = names.index(main), np.sign(np.mean(arms))
-        s["spastic"][m], s["shaking"][m] = muscle.spastic, muscle.tremor
-        s["source"][m], s["coupled"][m], s["grips"][m] = muscle.source, muscle.coupled, muscle.grips
-    s["paths"] = path
+        s.main_joint[m] = names.index(main)
+        s.main_sign[m] = np.sign(np.mean(arms))
+        s.spastic[m] = muscle.spastic
+        s.tremor_weight[m] = muscle.tremor
+        s.synergy_source[m] = muscle.source
+        s.synergy_coupling[m] = muscle.coupled
+        s.grips[m] = muscle.grips
+    s.paths = path
 
     # Skin, and the distance to the end plates, differ a little each time electrodes are put on.
     day = patient.electrodes.day
     today = generator("skin", patient.individual, day).standard_normal(count) * (day != 0)
-    s["emg_size"][:count] = _FULL_EMG * trait(patient, "emg size", 0.35, count)
-    s["emg_pitch"][:count] = trait(patient, "emg pitch", 0.08, count) * np.exp(0.03 * today)
-    s["mains"] = patient.electrodes.mains * 1.0004  # The grid is never quite on its mark.
+    s.emg_rms[:count] = _FULL_EMG * trait(patient, "emg size", 0.35, count)
+    s.emg_frequency[:count] = trait(patient, "emg pitch", 0.08, count) * np.exp(0.03 * today)
+    s.mains = patient.electrodes.mains * 1.0004  # The grid is never quite on its mark.
 
 
 def _fill_nerves(s: State, anatomy: Anatomy, patient: Patient) -> None:
     count, joints = len(anatomy.muscles), len(anatomy.joints)
     forces = np.array([muscle.force for muscle in anatomy.muscles])
-    s["readiness"][:count] = trait(patient, "sharing", anatomy.variety, count) * np.sqrt(
+    s.base_weight[:count] = trait(patient, "sharing", anatomy.variety, count) * np.sqrt(
         1000 / forces
     )
     crosses = np.array([[j.name in m.arms for j in anatomy.joints] for m in anatomy.muscles])
@@ -118,15 +124,16 @@ def _fill_nerves(s: State, anatomy: Anatomy, patient: Patient) -> None:
         for side, along in enumerate((-leverage, leverage)):
             opposed = habit[:, j, side] @ np.maximum(-along, 0) / np.maximum(along, 0).sum()
             habit[:, j, side] /= max(1.0, 2 * opposed)
-    s["habit"][:count, :joints] = habit.clip(max=0.6)
+    s.cocontraction[:count, :joints] = habit.clip(max=0.6)
 
-    s["ceiling"] = 1 - patient.weakness
-    s["noise"] = patient.motor_noise
-    s["delay"] = round(patient.sensory_delay / BEAT)
-    s["reflex_onset"] = np.interp(patient.ashworth, _GRADES, _REFLEX_ONSET)
-    s["reflex_gain"] = np.interp(patient.ashworth, _GRADES, _REFLEX_GAIN)
-    s["reflex_tonic"] = np.interp(patient.ashworth, _GRADES, _REFLEX_TONIC)
-    s["synergy"] = patient.synergy
-    s["tremor"], s["tremor_frequency"] = 0.25 * patient.tremor, patient.tremor_frequency
-    s["resting_rate"] = patient.resting_heart_rate / 60
-    s["highest_rate"] = (208 - 0.7 * patient.age) / 60
+    s.ceiling = 1 - patient.weakness
+    s.noise = patient.motor_noise
+    s.delay = round(patient.sensory_delay / CYCLE)
+    s.reflex_onset = np.interp(patient.ashworth, _GRADES, _REFLEX_ONSET)
+    s.reflex_gain = np.interp(patient.ashworth, _GRADES, _REFLEX_GAIN)
+    s.reflex_tonic = np.interp(patient.ashworth, _GRADES, _REFLEX_TONIC)
+    s.synergy = patient.synergy
+    s.tremor = 0.25 * patient.tremor
+    s.tremor_frequency = patient.tremor_frequency
+    s.resting_rate = patient.resting_heart_rate / 60
+    s.max_rate = (208 - 0.7 * patient.age) / 60

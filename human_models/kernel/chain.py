@@ -4,13 +4,13 @@ The plant is not here. PyBullet or Pinocchio moves the limb.
 """
 
 import math
-from typing import Any
 
 from human_models.kernel.state import State, kernel
 from robots.interface import Array
 
-Triple = Any
+Triple = tuple[float, float, float] | Array
 """Three numbers, as a tuple or an array."""
+ZERO: Triple = (0.0, 0.0, 0.0)
 
 
 @kernel
@@ -54,71 +54,74 @@ def to_base(s: State, link: int, v: Triple) -> Triple:
 
 
 @kernel
-def turned(v: Triple, axis: Triple, cosine: float, sine: float) -> Triple:
-    """Turn a vector about a unit axis."""
-    along = plus((0.0, 0.0, 0.0), axis, dot(axis, v) * (1.0 - cosine))
+def rotated(v: Triple, axis: Triple, cosine: float, sine: float) -> Triple:
+    """Rotate a vector about a unit axis, by Rodrigues' formula."""
+    along = plus(ZERO, axis, dot(axis, v) * (1.0 - cosine))
     return plus(plus(along, v, cosine), cross(axis, v), sine)
 
 
 @kernel
 def point_acceleration(s: State, link: int, lever: Triple) -> Triple:
     """Return the acceleration, less gravity, of the point at `lever` from a link's origin."""
-    spin = triple(s.spin[link])
-    tangential = plus(triple(s.acceleration[link]), cross(triple(s.spin_rate[link]), lever), 1.0)
-    return plus(tangential, cross(spin, cross(spin, lever)), 1.0)
+    omega = triple(s.omega[link])
+    tangential = plus(triple(s.acceleration[link]), cross(triple(s.alpha[link]), lever), 1.0)
+    return plus(tangential, cross(omega, cross(omega, lever)), 1.0)
 
 
 @kernel
-def move(s: State, position: Array, velocity: Array, acceleration: Array, weight: float) -> None:
+def forward_pass(
+    s: State, position: Array, velocity: Array, acceleration: Array, weight: float
+) -> None:
     """Find every link's pose and motion, under `weight` times gravity."""
-    zero = (0.0, 0.0, 0.0)
-    x, y, z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-    origin, spin, spin_rate = zero, zero, zero
-    linear = plus(zero, triple(s.gravity), -weight)
+    x: Triple = (1.0, 0.0, 0.0)
+    y: Triple = (0.0, 1.0, 0.0)
+    z: Triple = (0.0, 0.0, 1.0)
+    origin = omega = alpha = ZERO
+    linear = plus(ZERO, triple(s.gravity), -weight)
     for j in range(s.joints):
-        hinge = triple(s.axis[j])
+        axis = triple(s.axis[j])
         if j > 0:
-            hinge = to_base(s, j - 1, hinge)
+            axis = to_base(s, j - 1, axis)
             lever = to_base(s, j - 1, triple(s.offset[j]))
             origin = plus(origin, lever, 1.0)
             linear = point_acceleration(s, j - 1, lever)
-        spin_rate = plus(plus(spin_rate, hinge, acceleration[j]), cross(spin, hinge), velocity[j])
-        spin = plus(spin, hinge, velocity[j])
+        alpha = plus(plus(alpha, axis, acceleration[j]), cross(omega, axis), velocity[j])
+        omega = plus(omega, axis, velocity[j])
         cosine, sine = math.cos(position[j]), math.sin(position[j])
-        x = turned(x, hinge, cosine, sine)
-        y = turned(y, hinge, cosine, sine)
-        z = turned(z, hinge, cosine, sine)
+        x = rotated(x, axis, cosine, sine)
+        y = rotated(y, axis, cosine, sine)
+        z = rotated(z, axis, cosine, sine)
         _store(s.frame[j, 0], x)
         _store(s.frame[j, 1], y)
         _store(s.frame[j, 2], z)
         _store(s.origin[j], origin)
-        _store(s.hinge[j], hinge)
-        _store(s.spin[j], spin)
-        _store(s.spin_rate[j], spin_rate)
+        _store(s.joint_axis[j], axis)
+        _store(s.omega[j], omega)
+        _store(s.alpha[j], alpha)
         _store(s.acceleration[j], linear)
 
 
 @kernel
-def needed_torque(s: State, out: Array) -> None:
-    """Find the joint torques that the last `move` takes, by Newton and Euler's equations."""
-    zero = (0.0, 0.0, 0.0)
-    force, moment = zero, zero
+def inverse_dynamics(s: State, out: Array) -> None:
+    """Find the joint torques of the last `forward_pass`: Newton-Euler's backward pass."""
+    force = moment = ZERO
     for j in range(s.joints - 1, -1, -1):
-        origin, spin = triple(s.origin[j]), triple(s.spin[j])
+        origin = triple(s.origin[j])
+        omega = triple(s.omega[j])
         lever = to_base(s, j, triple(s.centre[j]))
         linear = point_acceleration(s, j, lever)
         force = plus(force, linear, s.mass[j])
         moment = plus(moment, cross(plus(origin, lever, 1.0), linear), s.mass[j])
         for k in range(3):
             axis = triple(s.frame[j, k])
-            moment = plus(moment, axis, s.inertia[j, k] * dot(axis, triple(s.spin_rate[j])))
-            moment = plus(moment, cross(spin, axis), s.inertia[j, k] * dot(axis, spin))
-        out[j] = dot(triple(s.hinge[j]), plus(moment, cross(origin, force), -1.0))
+            moment = plus(moment, axis, s.inertia[j, k] * dot(axis, triple(s.alpha[j])))
+            moment = plus(moment, cross(omega, axis), s.inertia[j, k] * dot(axis, omega))
+        out[j] = dot(triple(s.joint_axis[j]), plus(moment, cross(origin, force), -1.0))
 
 
 @kernel
-def tip_motion(s: State, joint: int) -> Triple:
-    """Return the tip's velocity for 1 rad/s of one joint, in the pose of the last `move`."""
+def tip_jacobian(s: State, joint: int) -> Triple:
+    """Return one column of the tip's Jacobian, in the pose of the last `forward_pass`, m."""
     last = s.joints - 1
     tip = plus(triple(s.origin[last]), to_base(s, last, triple(s.tip)), 1.0)
-    return cross(triple(s.hinge[joint]), plus(tip, triple(s.origin[joint]), -1.0))
+    return cross(triple(s.joint_axis[joint]), plus(tip, triple(s.origin[joint]), -1.0))

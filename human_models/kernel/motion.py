@@ -2,7 +2,7 @@
 
 import math
 
-from human_models.kernel.chain import dot, move, point_acceleration, to_base, triple
+from human_models.kernel.chain import dot, forward_pass, point_acceleration, to_base, triple
 from human_models.kernel.noise import drift, normal
 from human_models.kernel.state import SENSOR_NOISE, TICK, State, kernel
 
@@ -15,9 +15,9 @@ _TILT_ERROR, _HEADING_WALK = 0.006, 0.001
 def read_angles(s: State, i: int) -> None:
     """Take one sample of joint angles, with white noise and the slow error of skin markers."""
     stream = SENSOR_NOISE + i
-    for c in range(s.width[i]):
-        s.memory[i, c] = drift(s, stream, s.memory[i, c], s.every[i] * TICK / 5.0)
-        error = s.floor[i, c] * (normal(s, stream) + s.memory[i, c])
+    for c in range(s.channels[i]):
+        s.memory[i, c] = drift(s, stream, s.memory[i, c], s.interval[i] * TICK / 5.0)
+        error = s.noise_sd[i, c] * (normal(s, stream) + s.memory[i, c])
         s.samples[i, s.count[i], c] = s.position[s.source_joint[i, c]] + error
 
 
@@ -63,23 +63,26 @@ def _read_orientation(s: State, i: int, period: float) -> None:
 @kernel
 def read_imu(s: State, i: int) -> None:
     """Take one sample of specific force, angular velocity and field or orientation."""
-    link, stream, period = s.link[i], SENSOR_NOISE + i, s.every[i] * TICK
-    for j in range(s.joints):
+    link = s.link[i]
+    stream = SENSOR_NOISE + i
+    period = s.interval[i] * TICK
+    for j in range(s.joints):  # the plan's arrays are free between two cycles
         follows = s.follows[i, j]
         if math.isnan(s.last_velocity[i, j]):
             s.last_velocity[i, j] = s.velocity[j]
-        s.pose[j], s.pace[j] = follows * s.position[j], follows * s.velocity[j]
-        s.hurry[j] = follows * (s.velocity[j] - s.last_velocity[i, j]) / period
+        s.planned_position[j] = follows * s.position[j]
+        s.planned_velocity[j] = follows * s.velocity[j]
+        s.planned_acceleration[j] = follows * (s.velocity[j] - s.last_velocity[i, j]) / period
         s.last_velocity[i, j] = s.velocity[j]
-    move(s, s.pose, s.pace, s.hurry, 1.0)
+    forward_pass(s, s.planned_position, s.planned_velocity, s.planned_acceleration, 1.0)
     force = point_acceleration(s, link, to_base(s, link, triple(s.mount[i, 3])))
-    vectors = (force, triple(s.spin[link]), triple(s.magnetic))
-    fused = s.width[i] == 10
+    vectors = (force, triple(s.omega[link]), triple(s.magnetic))
+    fused = s.channels[i] == 10
     for c in range(6 if fused else 9):
         true = dot(to_base(s, link, triple(s.mount[i, c % 3])), vectors[c // 3])
         s.memory[i, c] = drift(s, stream, s.memory[i, c], period / _BIAS_MEMORY)
         # Flesh also shakes the sensor while the limb moves.
-        noise = s.floor[i, c] * (1.0 + (s.skin_speed if c < 6 else 0.0)) * normal(s, stream)
+        noise = s.noise_sd[i, c] * (1.0 + (s.skin_speed if c < 6 else 0.0)) * normal(s, stream)
         bias = s.bias[i, c] + s.artefact[i, c] * s.memory[i, c]
         s.samples[i, s.count[i], c] = s.scale[i, c] * true + bias + noise
     if fused:

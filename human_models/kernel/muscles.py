@@ -5,7 +5,8 @@ Activation and the force-length and force-velocity curves are Thelen's (2003).
 
 import math
 
-from human_models.kernel.state import BEAT, State, kernel
+from human_models.kernel.state import CYCLE, State, kernel
+from robots.blocks import clip
 
 MAX_SPEED = 10.0
 """Fastest shortening, optimal fibre lengths a second."""
@@ -59,20 +60,21 @@ def _tendon(stretch: float) -> tuple[float, float]:
 def tissue_torque(s: State, j: int, angle: float, speed: float) -> float:
     """Return the torque of one joint's passive tissue."""
     below, above = max(0.0, s.taut[j, 0] - angle), max(0.0, angle - s.taut[j, 1])
-    short = max(0.0, s.scar_side[j] * (s.scar_edge[j] - angle))
-    elastic = s.stop[j, 0] * below**2 - s.stop[j, 1] * above**2
-    elastic += s.scar_side[j] * s.scar[j] * short**2 - s.stiffness[j] * (angle - s.rest[j])
+    short = max(0.0, s.contracture_side[j] * (s.contracture_edge[j] - angle))
+    elastic = s.end_stop[j, 0] * below**2 - s.end_stop[j, 1] * above**2
+    contracture = s.contracture_side[j] * s.contracture[j] * short**2
+    elastic += contracture - s.stiffness[j] * (angle - s.rest[j])
     return elastic - s.damping[j] * (1.0 + min(2.0, 10.0 * (below + above))) * speed
 
 
 @kernel
-def measure(s: State) -> None:
+def update_geometry(s: State) -> None:
     """Find moment arms and lengths. Each length is its arms' integral, so no work is invented."""
     for m in range(s.muscles):
         s.length[m] = s.zero_length[m]
     for p in range(s.paths):
         m, j = s.path_muscle[p], s.path_joint[p]
-        x = min(max(s.position[j], s.lowest[j]), s.highest[j])
+        x = clip(s.position[j], s.lower[j], s.upper[j])
         a, b, c, d = s.path_arm[p, 0], s.path_arm[p, 1], s.path_arm[p, 2], s.path_arm[p, 3]
         arm = a + x * (b + x * (c + x * d))
         travel = x * (a + x * (b * 0.5 + x * (c * (1 / 3) + x * d * 0.25)))
@@ -81,14 +83,14 @@ def measure(s: State) -> None:
 
 
 @kernel
-def slacken(s: State) -> None:
+def equilibrate(s: State) -> None:
     """Put every fibre where its passive force balances its tendon's."""
     for m in range(s.muscles):
         low, high = s.length[m] - 1.0, s.length[m]
         for _halving in range(30):
             s.fibre[m] = (low + high) / 2
-            pull, _ = _tendon((s.length[m] - s.fibre[m]) / s.tendon_stretch[m])
-            if pull > _passive_force(s.fibre[m]):
+            tendon_force, _ = _tendon((s.length[m] - s.fibre[m]) / s.tendon_stretch[m])
+            if tendon_force > _passive_force(s.fibre[m]):
                 low = s.fibre[m]
             else:
                 high = s.fibre[m]
@@ -110,17 +112,17 @@ def contract(s: State) -> None:
         s.activation[m] = a
 
         fibre, per_stretch = s.fibre[m], 1.0 / s.tendon_stretch[m]
-        active = a * (1.0 - s.tired[m]) * force_length(fibre)
-        pull, stiffness = _tendon((s.length[m] - fibre) * per_stretch)
-        reach = MAX_SPEED * (0.25 + 0.75 * a) * s.dt
-        yielding = stiffness * per_stretch * reach
-        excess = pull - active - _passive_force(fibre)
+        active = a * (1.0 - s.fatigue[m]) * force_length(fibre)
+        tendon_force, stiffness = _tendon((s.length[m] - fibre) * per_stretch)
+        max_step = MAX_SPEED * (0.25 + 0.75 * a) * s.dt
+        tendon_drag = stiffness * per_stretch * max_step
+        excess = tendon_force - active - _passive_force(fibre)
         slope, bend = _hyperbola(excess > 0.0)
-        drag = _FIBRE_DAMPING * (0.25 + 0.75 * a) + yielding
+        drag = _FIBRE_DAMPING * (0.25 + 0.75 * a) + tendon_drag
         b = active * slope + drag - bend * abs(excess)
         speed = 2.0 * excess / (b + math.sqrt(b * b + 4.0 * drag * bend * abs(excess)))
         speed = max(speed, -1.0)
-        s.fibre[m] = min(fibre + speed * reach, s.length[m])
+        s.fibre[m] = min(fibre + speed * max_step, s.length[m])
 
         force = s.max_force[m] * _tendon((s.length[m] - s.fibre[m]) * per_stretch)[0]
         for j in range(s.joints):
@@ -128,13 +130,13 @@ def contract(s: State) -> None:
 
 
 @kernel
-def tire(s: State) -> None:
+def step_fatigue(s: State) -> None:
     """Move motor units between the resting, active and fatigued pools (Xia and Frey-Law 2008).
 
     Activation recruits a share of the units that are not fatigued; the others of those rest.
     """
     for m in range(s.muscles):
-        active = s.activation[m] * (1.0 - s.tired[m])
+        active = s.activation[m] * (1.0 - s.fatigue[m])
         resting = max(0.0, 1.0 - s.activation[m] / 0.02)
-        recovery = s.recovering[m] * (1.0 + (_REST_RECOVERY - 1.0) * resting)
-        s.tired[m] += BEAT * (s.tiring[m] * active - recovery * s.tired[m])
+        recovery = s.recovery_rate[m] * (1.0 + (_REST_RECOVERY - 1.0) * resting)
+        s.fatigue[m] += CYCLE * (s.fatigue_rate[m] * active - recovery * s.fatigue[m])

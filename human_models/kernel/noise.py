@@ -35,5 +35,5 @@ def normal(s: State, stream: int) -> float:
 
 @kernel
 def drift(s: State, stream: int, value: float, rate: float) -> float:
-    """Advance a wandering number of unit variance. `rate` is the step over its memory."""
+    """Step a first-order Gauss-Markov process of unit variance. `rate` is dt / T."""
     return (1.0 - rate) * value + math.sqrt(rate * (2.0 - rate)) * normal(s, stream)

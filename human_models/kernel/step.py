@@ -7,12 +7,18 @@ import numba
 import numpy as np
 from numba.core import event
 
-from human_models.kernel.control import intend
-from human_models.kernel.emg import fire, read_emg, tune
-from human_models.kernel.heart import pump, read_pulse
+from human_models.kernel.control import control
+from human_models.kernel.emg import read_emg, step_sources, update_spectra
+from human_models.kernel.heart import read_pulse, step_heart
 from human_models.kernel.involuntary import excite
 from human_models.kernel.motion import read_angles, read_imu
-from human_models.kernel.muscles import contract, measure, slacken, tire, tissue_torque
+from human_models.kernel.muscles import (
+    contract,
+    equilibrate,
+    step_fatigue,
+    tissue_torque,
+    update_geometry,
+)
 from human_models.kernel.state import (
     EMG,
     HISTORY,
@@ -21,52 +27,55 @@ from human_models.kernel.state import (
     ROWS,
     STATE,
     TICK,
-    TICKS_PER_BEAT,
+    TICKS_PER_CYCLE,
     State,
     kernel,
 )
+from robots.blocks import low_pass
 from robots.interface import Array
 
 FINE, BUFFER_FULL, BAD_STATE = range(3)
 
 
 @kernel
-def _beat(s: State, plan: Array) -> None:
+def _neural_cycle(s: State, plan: Array) -> None:
     """Run the nervous system once."""
-    if s.beats == 0:
-        slacken(s)
-    first = s.beats % HISTORY
+    if s.cycles == 0:
+        equilibrate(s)
+    first = s.cycles % HISTORY
     speed = 0.0
     for j in range(s.joints):
         speed += s.velocity[j] ** 2
-        for slot in range(first, HISTORY if s.beats == 0 else first + 1):
+        for slot in range(first, HISTORY if s.cycles == 0 else first + 1):
             s.past_position[slot, j], s.past_velocity[slot, j] = s.position[j], s.velocity[j]
             s.past_target[slot, j] = s.position[j]
-    s.skin_speed += 0.2 * (math.sqrt(speed) - s.skin_speed)
-    intend(s, plan)
+    s.skin_speed = low_pass(s.skin_speed, math.sqrt(speed), 0.2)
+    control(s, plan)
     excite(s)
-    tire(s)
-    pump(s)
-    if s.wired:
-        tune(s)
-    s.beats += 1
+    step_fatigue(s)
+    step_heart(s)
+    if s.emg_worn:
+        update_spectra(s)
+    s.cycles += 1
 
-    n, tired = s.joints, 0.0
+    n = s.joints
+    fatigue = 0.0
     for j in range(n):
         s.truth[2 * n + j], s.truth[3 * n + j] = s.target[j], s.demand[j]
     for m in range(s.muscles):
-        tired = max(tired, s.tired[m])
-    s.truth[4 * n + s.muscles], s.truth[4 * n + s.muscles + 1] = tired, s.heart_rate
+        fatigue = max(fatigue, s.fatigue[m])
+    s.truth[4 * n + s.muscles] = fatigue
+    s.truth[4 * n + s.muscles + 1] = s.heart_rate
 
 
 @kernel
 def _sample(s: State) -> int:
     """Run the sensors for one tick."""
     outcome = FINE
-    if s.wired:
-        fire(s)
+    if s.emg_worn:
+        step_sources(s)
     for i in range(s.sensors):
-        if s.ticks % s.every[i] == 0:
+        if s.ticks % s.interval[i] == 0:
             if s.kind[i] == EMG:
                 read_emg(s, i)
             elif s.kind[i] == IMU:
@@ -89,9 +98,9 @@ _SIGNATURE = numba.int64(
 )
 
 
-def _advance(state: State, plan: Array, position: Array, velocity: Array, clock: float) -> int:
+def _advance(state: np.ndarray, plan: Array, position: Array, velocity: Array, clock: float) -> int:
     """Advance the limb in `state[0]` by one step, and leave the joint torques there."""
-    s = state[0]
+    s: State = state[0]
     n = s.joints
     if len(position) != n or len(velocity) != n or not math.isfinite(clock):
         return BAD_STATE
@@ -100,14 +109,14 @@ def _advance(state: State, plan: Array, position: Array, velocity: Array, clock:
             return BAD_STATE
     for j in range(n):
         s.position[j], s.velocity[j] = position[j], velocity[j]
-    measure(s)
+    update_geometry(s)
 
     outcome = FINE
     if s.substep == 0:
         s.clock_age = s.clock_age + TICK if clock == s.clock else 0.0
         s.clock = clock
-        if s.ticks % TICKS_PER_BEAT == 0:
-            _beat(s, plan)
+        if s.ticks % TICKS_PER_CYCLE == 0:
+            _neural_cycle(s, plan)
         outcome = _sample(s)
         s.ticks += 1
     s.substep = (s.substep + 1) % s.substeps
@@ -121,9 +130,9 @@ def _advance(state: State, plan: Array, position: Array, velocity: Array, clock:
 
 
 @numba.njit(cache=True, error_model="numpy")
-def end_range_torques(state: State, poses: Array) -> Array:
+def end_range_torques(state: np.ndarray, poses: Array) -> Array:
     """Return the passive torque (k, n) in poses (k, n), less the joints' mid-range stiffness."""
-    s = state[0]
+    s: State = state[0]
     torques = np.empty((len(poses), s.joints))
     for k in range(len(poses)):
         for j in range(s.joints):

@@ -5,9 +5,31 @@ import math
 import numpy as np
 from numba import njit
 
+from controllers.blocks import clip, low_pass, rate_limit
 from robots.interface import Array
 
 FINE, NOT_FINITE, OUT_OF_RANGE, TOO_FAST = range(4)
+
+LIMITS = np.dtype(
+    [
+        ("lower", float),
+        ("upper", float),
+        ("max_speed", float),
+        ("max_torque", float),
+        ("max_effort", float),  # torque beyond gravity
+        ("max_step", float),  # change of torque in one cycle
+        ("stiffness", float),  # of the spring that pushes a joint back into its range
+    ]
+)
+"""One joint's limits, in SI units."""
+
+
+def joint_limits(**fields: Array) -> np.ndarray:
+    """Return `LIMITS` (n,) from arrays (n,), by field. Fields that are not given are 0."""
+    limits = np.zeros(len(fields["lower"]), LIMITS)
+    for name, values in fields.items():
+        limits[name] = values
+    return limits
 
 
 @njit(cache=True)
@@ -20,16 +42,18 @@ def all_finite(samples: Array) -> bool:
 
 
 @njit(cache=True)
-def check_joints(position: Array, velocity: Array, torque: Array, limits: Array) -> tuple[int, int]:
-    """Return the worst finding and its joint. The rows of `limits` are lower, upper, speed."""
+def check_joints(
+    position: Array, velocity: Array, torque: Array, limits: np.ndarray
+) -> tuple[int, int]:
+    """Return the worst finding and its joint."""
     for i in range(len(position)):
         if not math.isfinite(position[i] + velocity[i] + torque[i]):
             return NOT_FINITE, i
     for i in range(len(position)):
-        if abs(velocity[i]) > limits[2, i]:
+        if abs(velocity[i]) > limits[i].max_speed:
             return TOO_FAST, i
     for i in range(len(position)):
-        if not limits[0, i] <= position[i] <= limits[1, i]:
+        if not limits[i].lower <= position[i] <= limits[i].upper:
             return OUT_OF_RANGE, i
     return FINE, 0
 
@@ -75,13 +99,13 @@ def track_oscillation(
     for i in range(len(torque)):
         ripple, shake = torque[i] - gravity[i], velocity[i]
         for stage in range(2):
-            state[stage, i] += drift * (ripple - state[stage, i])
-            state[2 + stage, i] += drift * (shake - state[2 + stage, i])
+            state[stage, i] = low_pass(state[stage, i], ripple, drift)
+            state[2 + stage, i] = low_pass(state[2 + stage, i], shake, drift)
             ripple -= state[stage, i]
             shake -= state[2 + stage, i]
-        state[4, i] += forget * (ripple * shake - state[4, i])
-        state[5, i] += forget * (state[4, i] - state[5, i])
-        state[6, i] += forget * ((ripple / top[i]) ** 2 - state[6, i])
+        state[4, i] = low_pass(state[4, i], ripple * shake, forget)
+        state[5, i] = low_pass(state[5, i], state[4, i], forget)
+        state[6, i] = low_pass(state[6, i], (ripple / top[i]) ** 2, forget)
         power += state[5, i]
         if state[6, i] > state[6, worst]:
             worst = i
@@ -99,7 +123,7 @@ def clearances(points: Array, radii: Array, zones: Array, gaps: Array, ways_out:
         for z in range(len(zones)):
             square = 0.0
             for axis in range(3):
-                nearest = min(max(points[g, axis], zones[z, axis]), zones[z, 3 + axis])
+                nearest = clip(points[g, axis], zones[z, axis], zones[z, 3 + axis])
                 ways_out[g, z, axis] = points[g, axis] - nearest
                 square += ways_out[g, z, axis] ** 2
             distance = math.sqrt(square)
@@ -112,47 +136,55 @@ def clearances(points: Array, radii: Array, zones: Array, gaps: Array, ways_out:
 
 @njit(cache=True)
 def limit_torque(
-    wanted: Array, previous: Array, gravity: Array, push: Array, position: Array, limits: Array
+    desired: Array,
+    previous: Array,
+    gravity: Array,
+    push: Array,
+    position: Array,
+    limits: np.ndarray,
 ) -> tuple[Array, bool]:
-    """Return the torque to send, and whether the wanted one had to be cut.
+    """Return the torque to send, and whether the desired one had to be cut.
 
-    The rows of `limits` are the soft range (two), its stiffness, the most torque beyond gravity,
-    the most change in a cycle, and the top torque. `push` keeps the robot out of the zones.
+    `push` keeps the robot out of the zones.
     """
-    torque, cut = np.empty(len(wanted)), False
-    for i in range(len(wanted)):
-        own = min(max(wanted[i], gravity[i] - limits[3, i]), gravity[i] + limits[3, i])
-        inside = min(max(position[i], limits[0, i]), limits[1, i])
-        total = own + push[i] + limits[2, i] * (inside - position[i])
-        smooth = min(max(total, previous[i] - limits[4, i]), previous[i] + limits[4, i])
-        torque[i] = min(max(smooth, -limits[5, i]), limits[5, i])
-        cut = cut or own != wanted[i] or torque[i] != total
+    torque = np.empty(len(desired))
+    cut = False
+    for i, limit in enumerate(limits):
+        own = clip(desired[i], gravity[i] - limit.max_effort, gravity[i] + limit.max_effort)
+        inside = clip(position[i], limit.lower, limit.upper)
+        total = own + push[i] + limit.stiffness * (inside - position[i])
+        smooth = rate_limit(total, previous[i], limit.max_step)
+        torque[i] = clip(smooth, -limit.max_torque, limit.max_torque)
+        cut = cut or own != desired[i] or torque[i] != total
     return torque, cut
 
 
 @njit(cache=True)
 def limit_motion(
-    wanted: Array,
+    desired: Array,
     origin: Array,
     time: float,
     jacobian: Array,
     gravity: Array,
-    limits: Array,
-    top_tool: float,
+    limits: np.ndarray,
+    max_tool_speed: float,
 ) -> tuple[Array, Array, bool]:
-    """Return the joint velocities and the most torque to use, and whether the wanted were cut.
+    """Return the joint velocities and the most torque to use, and whether the desired were cut.
 
-    Starting from `origin`, the velocities stay in range for `time` s. The rows of `limits` are the
-    soft range (two), the top speed, the most torque beyond gravity, and the top torque.
+    Starting from `origin`, the velocities stay in range for `time` s.
     """
-    speed, torque, excess, cut = np.empty(len(wanted)), np.empty(len(wanted)), 1.0, False
-    for i in range(len(wanted)):
-        torque[i] = min(abs(gravity[i]) + limits[3, i], limits[4, i])
+    speed = np.empty(len(desired))
+    torque = np.empty(len(desired))
+    excess = 1.0
+    cut = False
+    for i, limit in enumerate(limits):
+        torque[i] = min(abs(gravity[i]) + limit.max_effort, limit.max_torque)
         # A joint that is already in its margin may stay there, but go no further.
-        low, high = min(limits[0, i] - origin[i], 0.0), max(limits[1, i] - origin[i], 0.0)
-        speed[i] = min(max(wanted[i], low / time), high / time)
-        excess = max(excess, abs(speed[i]) / limits[2, i])
-        cut = cut or abs(speed[i] - wanted[i]) > 1e-9
+        low = min(limit.lower - origin[i], 0.0)
+        high = max(limit.upper - origin[i], 0.0)
+        speed[i] = clip(desired[i], low / time, high / time)
+        excess = max(excess, abs(speed[i]) / limit.max_speed)
+        cut = cut or abs(speed[i] - desired[i]) > 1e-9
     # Scaled as a whole, so that the movement keeps its direction.
-    excess = max(excess, tool_speed(jacobian, speed) / top_tool)
+    excess = max(excess, tool_speed(jacobian, speed) / max_tool_speed)
     return speed / excess, torque, cut or excess > 1

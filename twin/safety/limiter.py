@@ -24,20 +24,16 @@ class Limiter:
         self._spec, self._zones = spec, zones
         self._lag = model.description.drive_lag
         lower, upper = command_range(spec, safety)
-        top_speed = SPEED_MARGIN * safety.speed_share * spec.max_speed
-        self._top_tool_speed = SPEED_MARGIN * safety.max_tool_speed
-        effort = safety.torque_share * spec.max_torque
-        self._torque_limits = np.array(
-            [
-                lower,
-                upper,
-                model.setting("hold_stiffness"),
-                effort,
-                safety.torque_rate_share * spec.max_torque_rate / spec.rate,
-                spec.max_torque,
-            ]
+        self._max_tool_speed = SPEED_MARGIN * safety.max_tool_speed
+        self._limits = kernels.joint_limits(
+            lower=lower,
+            upper=upper,
+            max_speed=SPEED_MARGIN * safety.speed_share * spec.max_speed,
+            max_torque=spec.max_torque,
+            max_effort=safety.torque_share * spec.max_torque,
+            max_step=safety.torque_rate_share * spec.max_torque_rate / spec.rate,
+            stiffness=model.setting("hold_stiffness"),
         )
-        self._motion_limits = np.array([lower, upper, top_speed, effort, spec.max_torque])
         self._previous: Array | None = None
         self.cut = False
 
@@ -48,8 +44,8 @@ class Limiter:
     def stand_down(self) -> None:
         """Give the supervisor's stop the robot's full torque and torque rate."""
         spec = self._spec
-        self._motion_limits[3] = self._torque_limits[3] = 2 * spec.max_torque
-        self._torque_limits[4] = spec.max_torque_rate / spec.rate
+        self._limits["max_effort"] = 2 * spec.max_torque
+        self._limits["max_step"] = spec.max_torque_rate / spec.rate
 
     def limit(
         self, wanted: Command, position: Array, tool: ToolState, barrier: Array | float = 0.0
@@ -67,7 +63,7 @@ class Limiter:
                 values, torque_limit = values.clip(-torque_limit, torque_limit), None
             push = self._zones.push(position) + barrier
             values, self.cut = kernels.limit_torque(
-                values, previous, gravity, push, position, self._torque_limits
+                values, previous, gravity, push, position, self._limits
             )
         else:
             values, most = self._limit_motion(wanted, previous, position, tool)
@@ -80,7 +76,7 @@ class Limiter:
         values = wanted.values
         if wanted.torque_limit is not None:
             values = values.clip(-wanted.torque_limit, wanted.torque_limit)
-        most = self._torque_limits[3]
+        most = self._limits["max_effort"]
         return np.minimum(np.maximum(values, tool.gravity - most), tool.gravity + most)
 
     def follow(
@@ -112,9 +108,8 @@ class Limiter:
         self, asked: Array, origin: Array, time: float, tool: ToolState
     ) -> tuple[Array, Array]:
         """Cut velocities (n,) to the speeds, and to what keeps in range and clear for `time` s."""
-        limits = self._motion_limits
         speed, most, self.cut = kernels.limit_motion(
-            asked, origin, time, tool.jacobian, tool.gravity, limits, self._top_tool_speed
+            asked, origin, time, tool.jacobian, tool.gravity, self._limits, self._max_tool_speed
         )
         share = self._zones.allowance(origin, speed, max(time, _BRAKING_TIME))
         if share < 1:

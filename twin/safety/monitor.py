@@ -55,7 +55,9 @@ class Monitor:
         spec = task.spec
         self._guard = guard
         self._spec, self._model, self._safety, self._zones = spec, model, safety, zones
-        self._limits = np.array([*joint_range(spec, safety), safety.speed_share * spec.max_speed])
+        lower, upper = joint_range(spec, safety)
+        max_speed = safety.speed_share * spec.max_speed
+        self._limits = kernels.joint_limits(lower=lower, upper=upper, max_speed=max_speed)
         self._plausibility = Plausibility(spec, safety.stop_on_electrode_off)
         self._watched = watched_channels(spec, safety)
         self._straps = [strap.link for strap in task.straps]
@@ -174,7 +176,7 @@ class Monitor:
 
     def _joint_fault(self, finding: int, i: int, seen: Observation) -> Fault:
         joint, unit = self._spec.joints[i], "m" if self._spec.prismatic[i] else "rad"
-        lower, upper, top = self._limits[:, i]
+        lower, upper, top = self._limits[["lower", "upper", "max_speed"]][i]
         if finding == kernels.TOO_FAST:
             detail = (
                 f"{joint} moves at {abs(seen.velocity[i]):.2f} {unit}/s; the limit is {top:.2f}"
