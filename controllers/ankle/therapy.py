@@ -12,6 +12,7 @@ There is no spring along the path, and no compliance across it.
 import math
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
+from operator import itemgetter, mul, sub
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -48,6 +49,7 @@ _SIGNALS = {
     "path.torque": "N m",
     "activity.level": "1",
 }
+_in_order = itemgetter(*_SIGNALS)
 
 
 class Phase(IntEnum):
@@ -123,7 +125,7 @@ class TriggeredController(AnkleServo):
             "path.torque": self._torque,
             "activity.level": self._level,
         }
-        return [values[name] for name in _SIGNALS] + self.errors
+        return (*_in_order(values), *self.errors)
 
     def _path_speed(self, speed: float) -> float:
         """Return the speed along the path, rad/s, given the prescribed one."""
@@ -149,11 +151,10 @@ class TriggeredController(AnkleServo):
         moment = self.task.pivot.moment(observation.sensors[WRENCH.name].samples[0])
         resting = self._resting_moment = self._resting_moment or moment
         if self._motion:
-            # Written out: a dot product by BLAS would round differently.
-            x, y, z = (self._axes[self._motion] * np.subtract(moment, resting)).tolist()
-            self._torque = low_pass(
-                self._torque, x + y + z, self.period, self.period + _TORQUE_TIME
-            )
+            axis = self._axes[self._motion].tolist()
+            x, y, z = map(mul, axis, map(sub, moment, resting))  # plain floats are the fastest here
+            period = self.period
+            self._torque = low_pass(self._torque, x + y + z, period, period + _TORQUE_TIME)
         elif self._trigger.recognised == 0:
             # The foot's weight and the pull of its tissue are not effort.
             gain = self.period / _TARE_TIME

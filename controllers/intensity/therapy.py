@@ -10,6 +10,7 @@ The last term is not in the paper. It catches an arm whose owner lets go.
 
 import math
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -104,6 +105,7 @@ class IntensityController(Controller):
         "heart.measured": "Hz",
         "heart.ceiling": "Hz",
     }
+    _in_order = itemgetter(*signals)
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {
         "moderate_assistance": (0.3, 1.0),
         "max_deviation": (0.05, 0.3),
@@ -213,7 +215,7 @@ class IntensityController(Controller):
 
     def telemetry(self) -> Sequence[float]:
         """Return `signals`. A class is 0 for weak, 1 for moderate and 2 for strong."""
-        return [self._recorded[name] for name in IntensityController.signals]
+        return self._in_order(self._recorded)
 
     def _decide(self, result: Decoded | None, informative: bool) -> None:
         """Pool the `informative` results, whose windows lie in motion, and choose when due."""

@@ -71,13 +71,17 @@ class MirrorController(Controller):
             movement.at(0.0)
         self._lag = task.model.description.drive_lag
         self._movement: Movement | None = None
+        self._number = -1
         self._time = self._slowdown = 0.0
         self._recorded = dict.fromkeys(MirrorController.signals, 0.0)
 
     def step(self, observation: Observation) -> Command:
         """Stay in the start pose, or go on with the movement."""
-        self._recorded["mirror.active"] = 0.0
-        if (decoded := observation.decoded.get("movement")) is not None:
+        decoded = observation.decoded.get("movement")
+        if decoded is None:
+            self._recorded["mirror.active"] = 0.0
+        elif decoded.number != self._number:
+            self._number = decoded.number
             result = NmfElmResult.unpack(decoded.values)
             self._recorded["mirror.active"] = result.moving
             if result.segments > self._recorded["mirror.segments"]:

@@ -6,6 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from controllers import Task
+from controllers.blocks import damped_least_squares
 from human_models import Limb
 from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
@@ -80,9 +81,7 @@ class ArmKinematics:
                 return angles
             ease = self.ease
             for _ in range(2):  # the second time without the joints that press on a limit
-                eased = jacobian * ease
-                damped = eased @ jacobian.T + 1e-7 * np.eye(len(error))
-                step = eased.T @ np.linalg.solve(damped, error)
+                step = damped_least_squares(jacobian, error, 1e-7, ease)
                 ease = ease * ~np.where(step < 0, angles <= lower, angles >= upper)
             angles += step * min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
             angles = angles.clip(lower, upper)
