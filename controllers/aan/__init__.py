@@ -5,7 +5,7 @@ To region control it adds, for the estimated torque h and the path's joint veloc
     kv = kv0 + c3 tanh(c1 |h|^c2)
     feedforward = drag_relief ((kv + viscous) v + coulomb tanh(v / 0.01))
 
-The paper gives no form for kv, and has no feedforward.
+The form of kv is assumed. The preset `published` has no feedforward.
 """
 
 import math
@@ -30,7 +30,7 @@ __all__ = ["AssistAsNeeded"]
 
 _CLEARANCE = 0.005  # m between the hand and a wall that closes in on it
 _SLOW_TIME = 0.04  # s between updates of the drag relief and the lag, which change slowly
-_SLIDING = 0.01  # rad/s over which the relief of coulomb friction builds up
+_SLIDING = 0.01  # rad/s over which the relief of Coulomb friction builds up
 _REGION = RegionController.Settings.presets
 _NONE = "none"
 _IK_DAMPING = 1e-3

@@ -86,9 +86,8 @@ class JointAdmittanceController(ArmSensing):
         self._limits = np.array([*span, _MAX_SPEED * spec.max_speed]).take(self._joints, axis=1)
         self._state = np.zeros((5, len(moved)))
         self._state[_POSITION] = task.start[self._joints]
-        self._push, self._tare, self._effort, self._load, self._predicted_speed = np.zeros(
-            (5, len(moved))
-        )
+        self._push, self._tare, self._effort, self._load = np.zeros((4, len(moved)))
+        self._predicted_speed = np.zeros(len(moved))
         self._slack = task.arm.joints(_SLACK_POSE)[self._joints]
         # A hanging arm has no plane of elevation for its tissue to pull towards.
         self._elastic = np.array([name != "horizontal_abduction" for name in moved], dtype=float)
