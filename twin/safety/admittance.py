@@ -15,6 +15,7 @@ Slides also go back to their start in that way.
 import numpy as np
 
 from controllers import Task
+from controllers.blocks import dead_band
 from robots.interface import Array
 from robots.model import RobotModel
 from twin.safety.limb import LimbModel
@@ -90,7 +91,7 @@ class Admittance:
         torque = wrench @ limb
         # The limb may carry any part of its own weight.
         weight = posture.weight_torque
-        turning = mobility @ (torque - torque.clip(np.minimum(weight, 0), np.maximum(weight, 0)))
+        turning = mobility @ dead_band(torque, np.minimum(weight, 0), np.maximum(weight, 0))
         turning *= self._beyond(resistance @ turning, _LIMB_DEAD_BAND)
         self.idle = not turning.any()
         low, high = (self._range - posture.angles) / _BRAKING_TIME
@@ -143,9 +144,9 @@ class Admittance:
         count = jacobians.shape[-1]
         return (rotations @ jacobians.reshape(-1, 2, 3, count)).reshape(-1, count)
 
-    def _beyond(self, wrench: Array, dead_band: float) -> float:
+    def _beyond(self, wrench: Array, threshold: float) -> float:
         """Return the share of the cuffs' wrenches (6 c,) that lies beyond a dead band."""
-        return 1 - dead_band / max(self._monitor.load.share_of(wrench.reshape(-1, 6)), dead_band)
+        return 1 - threshold / max(self._monitor.load.share_of(wrench.reshape(-1, 6)), threshold)
 
     def _mobility(self, jacobian: Array) -> Array:
         """Return the map (n, n) from joint torques to the velocities that the dampers allow."""

@@ -2,7 +2,7 @@
 
 from robots import Command
 from robots.interface import Array
-from twin.safety.reflexes import ease
+from twin.safety.fallback import ease
 
 _FADE_TIME = 0.2  # s
 

@@ -3,6 +3,7 @@
 import math
 
 from controllers import Task
+from controllers.blocks import low_pass
 from robots import Cause, Fault
 from robots.interface import Array
 from twin.safety.limits import Safety
@@ -64,7 +65,7 @@ class Load:
             force, moment = self.sizes(wrenches[i])
             rise = (force - self._forces[i]) * rate
             if math.isfinite(rise):
-                self._rises[i] += smoothing * (rise - self._rises[i])
+                self._rises[i] = low_pass(self._rises[i], rise, smoothing)
             self._forces[i] = force
             self.force = max(self.force, force)
             self.share = max(self.share, force / safety.max_force, moment / safety.max_moment)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from controllers import Task
+from controllers.blocks import exponential_gain
 from robots import Cause, Fault, Observation
 from robots.interface import Array
 from robots.model import RobotModel
@@ -72,8 +73,8 @@ class Monitor:
             self._max_ages[name] = min(self._max_ages[name], most)
         self._top = spec.max_torque.copy()
         self._ripple = np.zeros((7, len(spec.joints)))
-        self._drift = 1 - math.exp(-2 * math.pi * _OSCILLATION_CUTOFF / spec.rate)
-        self._forget = 1 - math.exp(-1 / (_OSCILLATION_WINDOW * spec.rate))
+        self._drift = exponential_gain(2 * math.pi * _OSCILLATION_CUTOFF, spec.rate)
+        self._forget = exponential_gain(1, _OSCILLATION_WINDOW * spec.rate)  # in cycles
         self._oscillating_for = 0.0
         self._gap = 0.0
         self._time = 0.0

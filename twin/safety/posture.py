@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from numba import njit
 
+from controllers.blocks import low_pass
 from human_models.anatomy.parts import mirrored
 from robots import Observation, RobotSpec
 from robots.interface import Array
@@ -287,7 +288,7 @@ def _estimate(
     for g in range(len(grips)):
         for i in range(6):
             share = grips[g].smoothing[i] if steps == 1 else 1.0
-            grips[g].elastic[i] += share * (wrenches[g, i] - grips[g].elastic[i])
+            grips[g].elastic[i] = low_pass(grips[g].elastic[i], wrenches[g, i], share)
     for step in range(len(states) * steps):
         state = states[step % len(states)]
         give = 0.0 if (step + 1) % len(states) else 1.0

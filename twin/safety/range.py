@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from controllers import Task
+from controllers.blocks import low_pass
 from robots import Cause, Fault, Observation
 from robots.interface import Array
 from robots.model import RobotModel, ToolState
@@ -139,7 +140,7 @@ def _judge(
         low = allowed[0, j]
         high = allowed[1, j]
         if math.isfinite(before[j]):
-            speeds[j] += smoothing * ((rigid_angles[j] - before[j]) * rate - speeds[j])
+            speeds[j] = low_pass(speeds[j], (rigid_angles[j] - before[j]) * rate, smoothing)
         before[j] = rigid_angles[j]
         for angle, tolerance in ((rigid_angles[j], rigid_tolerance), (angles[j], _TOLERANCE)):
             at_rest = angle + STOPPING_TIME * speeds[j]

@@ -13,12 +13,12 @@ from robots.interface import Array, is_stall
 from twin.safety import kernels
 from twin.safety.admittance import Admittance
 from twin.safety.fade import StallFade
+from twin.safety.fallback import FallbackController, ease
 from twin.safety.limb import LimbModel
 from twin.safety.limiter import Limiter
 from twin.safety.limits import Safety, Zone
 from twin.safety.monitor import Monitor
 from twin.safety.pivot import PivotGuard
-from twin.safety.reflexes import Reflexes, ease
 from twin.safety.yielding import Yield
 from twin.safety.zones import KeepOut
 
@@ -95,7 +95,7 @@ class Supervisor:
         posture = stopped.monitor.posture if stopped else None
         self.monitor: Monitor = Monitor(task, model, limb, safety, keep_out, guard, posture)
         self.limiter = Limiter(spec, model, safety, keep_out)
-        self._reflexes = Reflexes(task, model, mode, guard)
+        self._fallback = FallbackController(task, model, mode, guard)
         self._admittance = Admittance(task, model, limb, safety, keep_out, self.monitor)
         self._yield = Yield(task, model, safety, self.monitor, self.limiter, self._admittance)
         self._mode, self._safety, self._log = Mode(mode), safety, log
@@ -122,7 +122,7 @@ class Supervisor:
             self.finished = True
             return None
         self._approach()
-        return self._limited(self._reflexes.hold(self._pose, seen, self.monitor.tool))
+        return self._limited(self._fallback.hold(self._pose, seen, self.monitor.tool))
 
     def rejoin(self, seen: Observation) -> Command:
         """Like `first_command`, after a stop. Raise `DeviceError` if the drives must stay off."""
@@ -131,7 +131,7 @@ class Supervisor:
             raise DeviceError("; ".join(fault.detail for fault in faults))
         # Never skipped, since the decoders' windows must fill with new samples.
         self._travel_time = max(1.0, self._time_to(self._exercise_pose))
-        return self._limited(self._reflexes.hold(self._pose, seen, self.monitor.tool))
+        return self._limited(self._fallback.hold(self._pose, seen, self.monitor.tool))
 
     def observe(self, seen: Observation) -> None:
         """Check a cycle's observation, and act on its faults and buttons."""
@@ -174,10 +174,10 @@ class Supervisor:
 
     def command(self, wanted: Command | None) -> Command | None:
         """Return what to send this cycle, or None once the brakes have taken over."""
-        seen, tool, reflexes, pose = self._seen, self.monitor.tool, self._reflexes, self._pose
+        seen, tool, fallback, pose = self._seen, self.monitor.tool, self._fallback, self._pose
         if self.state is State.RUN and wanted is not None:
             if self._in_state < _HANDOVER_TIME:
-                held = reflexes.hold(pose, seen, tool).values
+                held = fallback.hold(pose, seen, tool).values
                 share = ease(self._in_state / _HANDOVER_TIME)
                 blend = held + share * (wanted.values - held)
                 wanted = Command(self._mode, blend, wanted.torque_limit)
@@ -192,8 +192,8 @@ class Supervisor:
             grip, pose = 1 - ease(self._in_state / self._travel_time), seen.position
         elif self.state in (State.APPROACH, State.RELEASE):
             goal = self._exercise_pose if self.state is State.APPROACH else self._start
-            pose = reflexes.between(pose, goal, ease(self._in_state / self._travel_time))
-        return self._limited(reflexes.hold(pose, seen, tool, grip))
+            pose = fallback.between(pose, goal, ease(self._in_state / self._travel_time))
+        return self._limited(fallback.hold(pose, seen, tool, grip))
 
     def request(self, request: Request) -> None:
         """Act on an operator's wish. No request resumes a run that has stopped."""

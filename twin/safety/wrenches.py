@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers import Task
+from controllers.blocks import low_pass
 from robots import Observation
 from robots.interface import Array
 from robots.model import RobotModel, ToolState
@@ -91,7 +92,7 @@ class CuffWrenches:
         elif powered and seen.time >= self._biased_at + _BIAS_STEP:
             self._biased_at = seen.time
             error = self.motor_estimate(frames) - self.values.ravel() @ wrench_map(frames)
-            self._bias += (error - self._bias) * _BIAS_STEP / _BIAS_TIME
+            self._bias = low_pass(self._bias, error, _BIAS_STEP, _BIAS_TIME)
 
     def motor_estimate(self, frames: Sequence[ToolState]) -> Array:
         """Return the limb's torque (n,) on the robot's joints, as the motors alone show it.
@@ -140,7 +141,7 @@ class CuffWrenches:
         found = spread * np.linalg.solve(normal, scaled @ (weights * rest))
         if np.isfinite(found).all():
             share = self._gaps[1] / (self._gaps[1] + _SMOOTHING_TIME)
-            values[~known] += share * (found - values[~known])
+            values[~known] = low_pass(values[~known], found, share)
 
 
 def wrench_map(frames: Sequence[ToolState]) -> Array:

@@ -1,6 +1,6 @@
 """What the robot does while the supervisor, not the controller, is in charge.
 
-Each reflex speaks the run's command mode, since drives cannot change mode under load.
+It uses the run's command mode, since drives cannot change mode under load.
 """
 
 from controllers import Task
@@ -12,7 +12,7 @@ from twin.safety.pivot import PivotGuard
 _SERVO_RATE = 5.0  # 1/s; velocity command per unit of position error
 
 
-class Reflexes:
+class FallbackController:
     """Holding and letting down, both of which carry the limb's weight."""
 
     def __init__(self, task: Task, model: RobotModel, mode: Mode, guard: PivotGuard | None) -> None:
