@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from controllers import Task
+from controllers.blocks import exponential_gain
 from robots import Cause, Fault, Observation
 from robots.interface import Array
 from robots.model import RobotModel
@@ -55,7 +56,9 @@ class Monitor:
         spec = task.spec
         self._guard = guard
         self._spec, self._model, self._safety, self._zones = spec, model, safety, zones
-        self._limits = np.array([*joint_range(spec, safety), safety.speed_share * spec.max_speed])
+        lower, upper = joint_range(spec, safety)
+        max_speed = safety.speed_share * spec.max_speed
+        self._limits = kernels.joint_limits(lower=lower, upper=upper, max_speed=max_speed)
         self._plausibility = Plausibility(spec, safety.stop_on_electrode_off)
         self._watched = watched_channels(spec, safety)
         self._straps = [strap.link for strap in task.straps]
@@ -70,8 +73,8 @@ class Monitor:
             self._max_ages[name] = min(self._max_ages[name], most)
         self._top = spec.max_torque.copy()
         self._ripple = np.zeros((7, len(spec.joints)))
-        self._drift = 1 - math.exp(-2 * math.pi * _OSCILLATION_CUTOFF / spec.rate)
-        self._forget = 1 - math.exp(-1 / (_OSCILLATION_WINDOW * spec.rate))
+        self._drift = exponential_gain(2 * math.pi * _OSCILLATION_CUTOFF, spec.rate)
+        self._forget = exponential_gain(1, _OSCILLATION_WINDOW * spec.rate)  # in cycles
         self._oscillating_for = 0.0
         self._gap = 0.0
         self._time = 0.0
@@ -174,7 +177,7 @@ class Monitor:
 
     def _joint_fault(self, finding: int, i: int, seen: Observation) -> Fault:
         joint, unit = self._spec.joints[i], "m" if self._spec.prismatic[i] else "rad"
-        lower, upper, top = self._limits[:, i]
+        lower, upper, top = self._limits[["lower", "upper", "max_speed"]][i]
         if finding == kernels.TOO_FAST:
             detail = (
                 f"{joint} moves at {abs(seen.velocity[i]):.2f} {unit}/s; the limit is {top:.2f}"
