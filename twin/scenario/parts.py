@@ -8,8 +8,8 @@ from typing import Any
 
 from controllers import Controller
 from controllers.perception import Decoder
-from controllers.perception.model import locate_models
 from controllers.perception.own_kinds import add_kind
+from controllers.perception.storage import locate_models
 from controllers.registry import BUILTIN
 from robots.errors import InputError, suggest
 from robots.imports import FORMS, folder_of, import_named, locate
