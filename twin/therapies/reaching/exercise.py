@@ -35,7 +35,6 @@ class ReachingExercise(PathExercise):
     """Straight reaches with a bell-shaped speed. A round begins and ends half-way through a dwell.
 
     Attributes:
-        settings: The scenario's `exercise` table.
         directions: Of the targets, (k,) rad: 0 is outward and pi/2 is forward.
         centre: Where every reach begins, (3,) m.
         targets: Where they end, (k, 3) m.
@@ -70,8 +69,7 @@ class ReachingExercise(PathExercise):
 
     def __init__(self, scenario: Scenario, setup: SeatedArm) -> None:
         tables: Any = scenario
-        self.settings: ReachingExercise.Settings = tables.exercise
-        settings = self.settings
+        settings: ReachingExercise.Settings = tables.exercise
         even = np.radians(90 + 360 * np.arange(settings.targets) / settings.targets)
         self.directions = np.array(settings.directions or even) % math.tau
         star = lay_out(setup, self.directions, settings.distance)
