@@ -13,6 +13,7 @@ import numpy as np
 import pinocchio as pin
 
 from robots import urdf
+from robots.blocks import damped_least_squares
 from robots.description import Description, builtin_robots, per_joint
 from robots.errors import InputError, suggest
 from robots.interface import Array, RobotSpec, SensorSpec
@@ -207,7 +208,6 @@ class RobotModel:
         model = self.pinocchio
         lower, upper = limits or (model.lowerPositionLimit, model.upperPositionLimit)
         position = np.array(guess, dtype=float)
-        damping = 1e-4 * np.eye(3 if rotation is None else 6)
         for remaining in reversed(range(_ITERATIONS)):
             tool = self.at(position)
             error = point - tool.position
@@ -215,8 +215,7 @@ class RobotModel:
                 error = np.concatenate([error, pin.log3(rotation @ tool.rotation.T)])
             if np.abs(error).max() < _CONVERGED or not remaining:
                 break
-            jacobian = tool.jacobian[: len(error)]
-            step = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + damping, error)
+            step = damped_least_squares(tool.jacobian[: len(error)], error, 1e-4)
             step *= min(1.0, 0.2 / np.abs(step).max(initial=1e-12))
             moved = (position + step).clip(lower, upper)
             if np.abs(moved - position).max() < _STALLED:
