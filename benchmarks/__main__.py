@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 BENCHMARKS = (
     "speed",
     "safety",
+    "sensorless",
     "arm.region",
     "arm.aan",
     "arm.aan_real",

@@ -18,6 +18,9 @@ class Controller(ABC):
     Attributes:
         mode: The kind of command that `step` returns.
         needs: The kind of task it can work on.
+        needs_sensors: The sensors (`"emg"`) and channels (`"angle.elbow"`, `"emg.*"`) that `step`
+            reads; `"force"` is a force sensor at every cuff, and `"armbands"` both bands. A run
+            that lacks one is refused. `__init__` may set it, if it depends on the settings.
         signals: Channels (`kind.name` to SI unit) that `telemetry` adds to the recording.
         feeds: Decoders that the loop runs for it, by their names in `Observation.decoded`.
         tunable: Numeric settings, each with the (low, high) range that `twin tune` searches and
@@ -35,6 +38,7 @@ class Controller(ABC):
 
     mode: Mode = Mode.TORQUE
     needs: ClassVar[type[Task]] = Task
+    needs_sensors: Sequence[str] = ()
     signals: Mapping[str, str] = {}
     feeds: Mapping[str, "Feed"] = {}
     tunable: ClassVar[Mapping[str, tuple[float, float]]] = {}

@@ -16,8 +16,12 @@ def cuff_maps(task: Task, position: Array) -> list[tuple[str, Array]]:
 
 
 def cuff_torque(task: Task, observation: Observation) -> Array:
-    """Return the joint torques (n,) that the limb exerts through all cuffs, weight included."""
+    """Return the joint torques (n,) that the limb exerts through all cuffs, weight included.
+
+    They are NaN if a cuff has no force sensor.
+    """
     torque = np.zeros(len(task.start))
     for sensor, to_joints in cuff_maps(task, observation.position):
-        torque += observation.sensors[sensor].samples[0] @ to_joints
+        reading = observation.sensors.get(sensor)
+        torque += np.nan if reading is None else reading.samples[0] @ to_joints
     return torque

@@ -223,11 +223,14 @@ class JointDriver(Driver):
     Attributes:
         Joint: The keys of its joints' tables.
         modes: The commands that it accepts.
+        reports_torque: Whether its motors' `torque` is measured, or follows from their current.
+            Only then may a robot run without a force sensor.
         motors: Each joint's newest reading, which `collect` keeps up to date.
     """
 
     Joint: ClassVar[type[JointSettings]] = JointSettings
     modes: ClassVar[frozenset[Mode]]
+    reports_torque: ClassVar[bool] = False
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -4,15 +4,15 @@ import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from hw.clock import Clock, RemoteClock
 from hw.driver import Driver, JointDriver, SensorDriver
 from hw.registry import DEVICES
-from hw.settings import BusSettings, JointSettings, SensorSettings
+from hw.settings import BusSettings, JointLack, JointSettings, SensorSettings
 from robots import InputError, RobotSpec, Settings
 from robots.errors import suggest
 from robots.settings import import_class, read_toml
@@ -47,11 +47,24 @@ class LabFile(Settings):
     """The robot's name."""
     lock_step_port: int | None = Field(default=None, ge=1, le=65535)
     """Loopback port of a lock-step emulator's clock. Never for real devices."""
+    acknowledge: tuple[str, ...] = ()
+    """The force sensors that you accept to run without, such as "no_wrench"."""
     checks: Checks = Checks()
     buses: dict[str, BusSettings] = Field(default_factory=dict)
     devices: Tables
     joints: Tables = Field(default_factory=dict)
     sensors: Tables = Field(default_factory=dict)
+
+    @field_validator("acknowledge")
+    @classmethod
+    def _names_force_sensors(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if not name.startswith("no_") or name in get_args(JointLack):
+                raise ValueError(
+                    f"'{name}' is no missing force sensor, such as 'no_wrench'; what a joint "
+                    "lacks belongs in that joint's table"
+                )
+        return names
 
 
 @dataclass(frozen=True)

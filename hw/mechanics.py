@@ -20,9 +20,11 @@ class Mechanics:
         holding_torque: The joint torques, (n,) N m or N, that keep the robot still under its own
             weight and the forces in an observation.
         drive_lag: Time by which the drives' position loops trail a moving target, s.
+        estimated: The force sensors that cuffs lack, so that motor torque must stand in for them.
     """
 
     start: Array | None = None
     rotation: Callable[[str, Array], Array] | None = None
     holding_torque: Callable[[Observation], Array] | None = None
     drive_lag: float = 0.0
+    estimated: tuple[str, ...] = ()

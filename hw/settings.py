@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from robots import Settings
 
 Vector = tuple[float, float, float]
+JointLack = Literal["no_brake", "no_watchdog", "no_reference"]
 
 
 class BusSettings(Settings):
@@ -48,7 +49,7 @@ class JointSettings(Settings):
     """Largest torque, N m or N."""
     brake: bool = False
     """Whether the drive closes a holding brake when it switches off."""
-    acknowledge: tuple[Literal["no_brake", "no_watchdog", "no_reference"], ...] = ()
+    acknowledge: tuple[JointLack, ...] = ()
     """The safeguards that this joint lacks, and that you accept to run without."""
 
     @field_validator("sign")

@@ -86,6 +86,7 @@ class TriggeredController(AnkleServo):
         "ki": (5.0, 200.0),
         "kd": (0.0, 0.1),
     }
+    needs_sensors = ("force",)
     settings: Settings
 
     def __init__(self, task: AnkleTask, settings: Settings) -> None:

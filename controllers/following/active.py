@@ -66,6 +66,7 @@ class JointAdmittanceController(ArmSensing):
         "threshold": (0.6, 3.0),
         "assist": (0.0, 0.9),
     }
+    needs_sensors = ("armbands", "force")
     settings: Settings
 
     def __init__(self, task: ExoTask, settings: Settings) -> None:

@@ -61,6 +61,7 @@ class ArmSensing(Controller):
 
     mode = Mode.POSITION
     needs = ExoTask
+    needs_sensors: Sequence[str] = ("armbands",)
     signals = SIGNALS
     task: ExoTask
     settings: Settings

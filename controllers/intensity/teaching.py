@@ -34,6 +34,7 @@ class TeachingController(Controller):
 
     mode = Mode.POSITION
     needs = CycleTask
+    needs_sensors = ("force",)
     task: CycleTask
     settings: Settings
 

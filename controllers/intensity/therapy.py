@@ -90,6 +90,7 @@ class IntensityController(Controller):
 
     mode = Mode.POSITION
     needs = CycleTask
+    needs_sensors: Sequence[str] = ("pulse",)
     signals: Mapping[str, str] = {
         "deviation.shoulder": "rad",
         "deviation.elbow": "rad",
@@ -123,6 +124,7 @@ class IntensityController(Controller):
         self._window = _USUAL_WINDOW
         if settings.fixed is None:
             model: Model[IntensityDnn.Settings] = load_model(settings.model, "intensity-dnn")
+            self.needs_sensors = ("pulse", "force") if model.select("support.*") else ("pulse",)
             if not set(model.classes) <= set(LEVELS):
                 raise InputError(
                     f"the model '{model.name}' tells {', '.join(model.classes)} apart; label its "

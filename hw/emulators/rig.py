@@ -178,6 +178,8 @@ class EmulatedRig:
     def lab(self) -> dict[str, Any]:
         """Return the content of a lab file that describes this rig correctly."""
         table: dict[str, Any] = {"format": 1, "robot": self.spec.name}
+        if self.mechanics.estimated:
+            table["acknowledge"] = [f"no_{name}" for name in self.mechanics.estimated]
         if self._can:
             table["buses"] = {"can0": self._can.lab()}
         table |= {"devices": {}, "joints": {}, "sensors": {}}

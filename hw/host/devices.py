@@ -1,6 +1,7 @@
 """A lab's buses and drivers, opened and closed as one."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -8,7 +9,7 @@ from hw.clock import Clock
 from hw.driver import Driver, Feed, Finding, JointDriver, SensorDriver, Setup
 from hw.lab import Lab
 from hw.links.can_bus import CanBus
-from robots import Cause, DeviceError, Fault, Mode
+from robots import Cause, DeviceError, Fault, InputError, Mode
 
 
 class Devices:
@@ -89,6 +90,28 @@ class Devices:
     def close(self) -> None:
         """Close the drivers, then the buses."""
         self._closing.close()
+
+
+def refuse_unwatched_force(lab: Lab, movers: Iterable[JointDriver], absent: Sequence[str]) -> None:
+    """Refuse to run without the force sensors `absent`, unless motors and lab file allow it."""
+    if not absent:
+        return
+    lack = f"the scenario has no force sensor {' and '.join(map(repr, absent))}"
+    for driver in movers:
+        if not driver.reports_torque:
+            raise InputError(
+                f"{lack}, and {driver.setup.name} reports no torque for "
+                f"{', '.join(driver.motors)}, so nothing would watch the force on the limb; fit "
+                "the sensor and set sensors.force = true"
+            )
+    needed = [f"no_{name}" for name in absent]
+    if not set(needed) <= set(lab.file.acknowledge):
+        listed = json.dumps(list(dict.fromkeys([*lab.file.acknowledge, *needed])))
+        raise InputError(
+            f"{lack}, so the force limit rests on motor torque and the robot's model, and misses "
+            f"any force that turns no joint; to accept that, put acknowledge = {listed} at the "
+            "top of the lab file"
+        )
 
 
 def lacking_safeguards(driver: JointDriver) -> Iterator[tuple[str, str, bool]]:

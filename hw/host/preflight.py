@@ -44,7 +44,7 @@ def bring_up(robot: HardwareRobot, confirm: Confirm) -> None:
             raise InputError("not confirmed; no drive was enabled")
         # The operator may have taken any time, and moved things.
         seen = _check(robot)
-        if robot.mode is Mode.TORQUE:
+        if _relies_on_torque(robot):
             _weigh(robot, seen.position)
         robot.read()
     except BaseException:
@@ -146,10 +146,16 @@ def _summary(robot: HardwareRobot, seen: Observation) -> Iterable[str]:
     for name, joint in robot.lab.joints.items():
         if joint.acknowledge:
             yield f"WARNING: {name} is acknowledged to run with {' and '.join(joint.acknowledge)}"
+    for name in robot.mechanics.estimated:
+        yield f"WARNING: no force sensor '{name}'; the force is estimated from motor torque"
     if not robot.lab.with_buttons:
         yield "WARNING: no device reports an emergency stop to the software"
-    if robot.mode is Mode.TORQUE and not _can_weigh(robot):
+    if _relies_on_torque(robot) and not _can_weigh(robot):
         yield "WARNING: the robot cannot be weighed, so wrong signs and ratios may go unseen"
+
+
+def _relies_on_torque(robot: HardwareRobot) -> bool:
+    return robot.mode is Mode.TORQUE or bool(robot.mechanics.estimated)
 
 
 def _can_weigh(robot: HardwareRobot) -> bool:
@@ -161,7 +167,8 @@ def _weigh(robot: HardwareRobot, position: Array) -> None:
     """Have the drives hold still by themselves, and compare their torques with the model's.
 
     A wrong sign or ratio does no harm to a drive that holds its present count. In torque mode it
-    would turn the support of the robot's weight into a push.
+    would turn the support of the robot's weight into a push, and without a force sensor it would
+    falsify the estimate of the force.
     """
     spec, holding_torque = robot.spec, robot.mechanics.holding_torque
     if holding_torque is None or not _can_weigh(robot):

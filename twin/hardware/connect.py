@@ -11,6 +11,7 @@ from hw.lab import Lab
 from robots import Cause, Command, Fault, Observation, Robot
 from robots.injection import KINDS
 from twin.hardware.mechanics import mechanics
+from twin.hardware.sensors import refuse_lacking_sensors
 from twin.loop.runner import build_controller
 from twin.loop.session import Session
 from twin.rigs.rig import Rig
@@ -21,6 +22,7 @@ def connect(rig: Rig, lab: Lab, confirm: Confirm, clock: Clock | None = None) ->
     """Return a lab's robot, checked, confirmed and ready for the loop, with its drives off."""
     scenario = rig.scenario
     understudy = build_controller(rig)
+    refuse_lacking_sensors(rig, lab, understudy)
     robot = HardwareRobot(
         lab,
         rig.task.spec,

@@ -27,7 +27,15 @@ def emulated(rig: Rig) -> EmulatedRig:
     """Put emulated devices around a rig's physics."""
     scenario = rig.scenario
     mains = scenario.patient.electrodes.mains
-    return EmulatedRig(_plant(rig), scenario.emulator, scenario.faults, mechanics(rig), mains)
+    # A scenario that removes a sensor may have inherited a device for it.
+    present = {*rig.task.spec.joints, *(sensor.name for sensor in rig.task.spec.sensors)}
+    devices = {
+        part: device
+        for part, device in scenario.emulator.devices.items()
+        if part in present or not rig.setup.setting_with([part])
+    }
+    settings = scenario.emulator.model_copy(update={"devices": devices})
+    return EmulatedRig(_plant(rig), settings, scenario.faults, mechanics(rig), mains)
 
 
 def _plant(rig: Rig) -> Plant:

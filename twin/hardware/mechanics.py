@@ -12,6 +12,7 @@ def mechanics(rig: Rig) -> Mechanics:
     """Return what drivers and emulators may know of a rig."""
     task = rig.task
     wrenches = [sensor.name for sensor in task.spec.sensors if sensor.units == WRENCH.units]
+    estimated = tuple(sensor.name for sensor in rig.estimated)
 
     def holding_torque(seen: Observation) -> Array:
         torque = task.model.at(seen.position).gravity
@@ -19,9 +20,13 @@ def mechanics(rig: Rig) -> Mechanics:
             frame = rig.setup.sensor_frame(name, seen.position)
             wrench = seen.sensors[name].samples.reshape(2, 3) @ frame.rotation.T
             torque = torque - np.ravel(wrench) @ frame.jacobian
+        for cuff in task.cuffs:
+            if cuff.sensor in estimated:  # The limb is taken to be relaxed.
+                frame = rig.setup.sensor_frame(cuff.sensor, seen.position)
+                torque = torque + cuff.weight * frame.jacobian[2]
         return torque
 
     lag = task.model.description.drive_lag
     return Mechanics(
-        task.start, lambda *at: rig.setup.sensor_frame(*at).rotation, holding_torque, lag
+        task.start, lambda *at: rig.setup.sensor_frame(*at).rotation, holding_torque, lag, estimated
     )

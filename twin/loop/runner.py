@@ -25,6 +25,7 @@ from twin.recording.own_metrics import add_own_metrics
 from twin.recording.recorder import Recorder, robot_channels
 from twin.recording.run import SCENARIO, SUMMARY, Run, create_run, write_json
 from twin.rigs.rig import Rig, build_rig
+from twin.rigs.sensors import check_sensors, decoded, missing
 from twin.safety.supervisor import Supervisor
 from twin.scenario.schema import Scenario
 from twin.scenario.store import store_scenario
@@ -40,6 +41,7 @@ def build_controller(rig: Rig) -> Controller:
             f"controller.type = '{name}' needs a {kind.needs.__name__}, which the "
             f"'{scenario.rig}' rig does not give; choose another controller"
         )
+    check_sensors(kind, rig.task, rig.setup)
     try:
         controller = kind(rig.task, scenario.controller)
     except TwinError:
@@ -52,7 +54,14 @@ def build_controller(rig: Rig) -> Controller:
     # These refuse a mismatch, and should do so before a folder or a device is touched.
     Supervisor(rig.task, rig.limb, controller.mode, scenario.safety, rig.zones, lambda *_: None)
     robot_channels(rig, controller)
-    check_feeds(controller, rig.task.spec)
+    check_sensors(controller, rig.task, rig.setup)
+    try:
+        check_feeds(controller, rig.task.spec)
+    except InputError as error:
+        settings = rig.setup.setting_with(missing(decoded(controller), rig.task.spec.sensors))
+        if not settings:
+            raise
+        raise InputError(f"{error}; or set {' and '.join(settings)}") from None
     return controller
 
 

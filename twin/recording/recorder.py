@@ -104,6 +104,7 @@ class Recorder:
             monitor.force,
             seen.age,
             *telemetry,
+            *monitor.wrenches.without_sensor(),
         )
         self._keep(
             (
@@ -214,6 +215,7 @@ def robot_channels(rig: "Rig", controller: "Controller") -> dict[str, str]:
         },
         controller.signals,
         {f"{kind}.{name}": "1" for name in controller.feeds for kind in ("decoded", "overdue")},
+        *(dict(zip(sensor.channels, sensor.units, strict=True)) for sensor in rig.estimated),
         {f"tool.{axis}": "m" for axis in "xyz"},
         {f"limb_angle.{joint}": "rad" for joint in rig.limb.range.joints},
         joint_channels(spec, "wanted", controller.mode),

@@ -16,7 +16,7 @@ _SHOWN_BEYOND = 15.0  # degrees
 
 def patient_panels(rig: Rig, run: Run) -> list[Panel]:
     """Return true against measured force, and each of the limb's angles against its range."""
-    forces = [Series("safety.force", "measured")]
+    forces = [Series("safety.force", "from motor torque" if rig.estimated else "measured")]
     forces += [
         Series(f"true_peak_force.{cuff.landmark}", f"true, {cuff.landmark.replace('_', ' ')}")
         for cuff in rig.limb.cuffs

@@ -20,6 +20,7 @@ from twin.report.page import WIDTH, Page
 from twin.report.panels import Panel, Series, add_panels, series_panel
 from twin.report.patient import patient_panels
 from twin.rigs.rig import Rig, build_rig
+from twin.rigs.sensors import blind_spots
 from twin.rigs.stored import NotLaidOutError
 from twin.scenario.load import read_stored
 from twin.scenario.schema import FORMAT, Scenario
@@ -137,6 +138,14 @@ def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
         page.text(f"{prefix}Stalls of the host: {stalls}.", "warning")
     if narrowing := entry.rig.exercise.narrowing if entry.rig else summary.get("narrowing"):
         page.text(f"{prefix}Narrowed to the patient's range: {narrowing}.", "warning")
+    if entry.rig and entry.rig.estimated:
+        absent = " and ".join(f"'{sensor.name}'" for sensor in entry.rig.estimated)
+        spots = blind_spots(entry.rig.task, entry.rig.setup)
+        page.text(
+            f"{prefix}No force sensor {absent}: forces and torques on the limb are estimated from "
+            f"motor torque{''.join(f'; {spot}' for spot in spots)}.",
+            "warning",
+        )
     for breach in breaches(summary, entry.scenario):
         page.text(f"{prefix}Unsafe for the patient: {breach}.", "bad")
 

@@ -17,6 +17,7 @@ from twin.recording.run import Run
 from twin.rigs.display import Display
 from twin.rigs.exercise import Exercise
 from twin.rigs.pose_display import PoseDisplay
+from twin.rigs.sensors import absent_force_sensors, blind_spots
 from twin.rigs.setup import Setup
 from twin.rigs.therapy import applicable, find_therapy
 from twin.scenario.schema import Scenario
@@ -41,6 +42,7 @@ class Rig:
         task: What the controller is told.
         limb: What the supervisor is told of the limb.
         zones: Where the robot must not go.
+        estimated: The force sensors that cuffs lack. The supervisor estimates their channels.
         derived_units: The channels that `derive` adds to the recording, with their units.
         usual: Whether the exercise is the therapy's, or derived from it. The therapy's metrics,
             plots and display can read no other.
@@ -59,6 +61,7 @@ class Rig:
         self.task = self.exercise.task
         self.limb = self.setup.limb
         self.zones = self.setup.zones
+        self.estimated = absent_force_sensors(self.task)
         self.derived_units = {**self.setup.derived_units, **self.exercise.derived_units}
         self.usual = isinstance(self.exercise, pkgutil.resolve_name(self.therapy.exercise))
 
@@ -69,6 +72,8 @@ class Rig:
         self.setup.check_start()
         if narrowing := self.exercise.narrowing:
             _log.warning("the exercise was narrowed to the patient's range: %s", narrowing)
+        for spot in blind_spots(self.task, self.setup):
+            _log.warning("without a force sensor, %s", spot)
 
     def scene(self) -> Scene:
         """Return the simulated patient, rested and instructed, and the surroundings."""

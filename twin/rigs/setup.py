@@ -69,6 +69,14 @@ class Setup(ABC):
         """Return, by name, overrides that put the patient where the robot does not expect."""
         return {}
 
+    def setting_with(self, names: Sequence[str]) -> list[str]:
+        """Return the settings that add these sensors or channels, as far as any does."""
+        return []
+
+    def setting_without(self, names: Sequence[str]) -> list[str]:
+        """Return the settings that remove these sensors, as far as any does."""
+        return []
+
     def sensor_frame(self, sensor: str, position: Array) -> ToolState:
         """Return the frame in which a force sensor states its wrench, at joint positions (n,)."""
         link = next(cuff.link for cuff in self.task.cuffs if cuff.sensor == sensor)

@@ -45,6 +45,10 @@ class Load:
         moment = self._pivot.moment(wrench) if self._pivot else values[3:]
         return math.hypot(*values[:3]), math.hypot(*moment)
 
+    def forget_rise(self) -> None:
+        """Take the next wrenches for the first, so that a step in them is no rising load."""
+        self._forces = [math.nan] * len(self._sensors)
+
     def share_of(self, wrenches: Array) -> float:
         """Return the largest share of a limit in the cuffs' wrenches (c, 6)."""
         safety = self._safety

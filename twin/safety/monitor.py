@@ -67,7 +67,7 @@ class Monitor:
             s.name: max(safety.max_sensor_age, _LEAST_CYCLES / min(spec.rate, s.rate or spec.rate))
             for s in spec.sensors
         }
-        for name in (cuff.sensor for cuff in task.cuffs):
+        for name in self._max_ages.keys() & {cuff.sensor for cuff in task.cuffs}:
             # The allowance that a radio link needs must not leave the force unwatched.
             most = max(_MAX_FORCE_AGE, _LEAST_CYCLES / spec.rate)
             self._max_ages[name] = min(self._max_ages[name], most)
@@ -104,6 +104,8 @@ class Monitor:
             if fault.cause in _SENSOR_CAUSES:
                 self.wrenches.distrust(fault.sensor)
         wrenches = self.wrenches
+        if wrenches.settling:
+            self.load.forget_rise()
         wrenches.update(observation, self.frames, powered)
         if overload := self.load.check(wrenches.values, wrenches.estimated, self._cycles):
             faults.append(overload)

@@ -1,10 +1,12 @@
-"""The wrench at each cuff: from its force sensor, or from the motors where that cannot be believed.
+"""The wrench at each cuff: from its force sensor, or from the motors if none can be believed.
 
 The limb's torque on the robot's joints follows from inverse dynamics,
 
     tau_ext = M(q) q'' + g(q) + friction(q') - tau_motor - bias,
 
 and the missing parts of the wrenches are those that explain it best, by damped least squares.
+The bias is learnt while every cuff has a sound six-axis sensor. Otherwise it is zero: a load that
+is there from the start must not be taken for an error of the model.
 """
 
 import math
@@ -24,6 +26,7 @@ _FRESH = 0.02  # s; an older reading would miss the rise of a spasm
 _REPEATS = 2  # cycles after which a reading that does not change at all is in doubt
 _SETTLE_TIME = 0.1  # s after enabling, in which brakes may still bear load
 _SMOOTHING_TIME = 0.008  # s
+_RISE_TIME = 4 * _SMOOTHING_TIME
 _BIAS_STEP = 0.1  # s between updates of the model's error
 _BIAS_TIME = 0.5  # s
 _SLIDING = 0.01  # rad/s or m/s over which dry friction builds up
@@ -45,7 +48,8 @@ class CuffWrenches:
         self._period = 1 / spec.rate
         self._sensors = [cuff.sensor for cuff in task.cuffs]
         widths = {sensor.name: len(sensor.channels) for sensor in spec.sensors}
-        self._axes = [widths[name] for name in self._sensors]
+        self._axes = [widths.get(name, 0) for name in self._sensors]
+        self._absent = [i for i, axes in enumerate(self._axes) if not axes]
         self._failed = [False] * len(self._sensors)
         self._repeats = [0] * len(self._sensors)
         self._last = [b""] * len(self._sensors)
@@ -57,12 +61,18 @@ class CuffWrenches:
         self._wrench_sd = np.repeat([(safety.max_force, moment) for moment in moments], 3)
         self._bias = np.zeros(len(spec.joints))
         self._biased_at = 0.0
+        self._powered_for = 0.0
         self._reporting = np.zeros(len(spec.joints), dtype=bool)  # a stepper reports no torque
         self._before: Observation | None = None
         self._seen: Observation
         self._gaps = (self._period, self._period)  # s between the last three readings
         self.values = np.zeros((len(self._sensors), 6))
         self.estimated = False
+
+    @property
+    def settling(self) -> bool:
+        """Whether the estimate for a cuff without a sensor is still on its way up from zero."""
+        return bool(self._absent) and self._powered_for < _RISE_TIME
 
     def distrust(self, sensor: str | None) -> None:
         """Stop believing a force sensor, or with None all of them. Other names are passed over."""
@@ -83,6 +93,7 @@ class CuffWrenches:
         believed = [self._read(i, seen) for i in range(len(frames))]
         self.estimated = not all(believed)
         powered = powered and seen.time > _SETTLE_TIME
+        self._powered_for = self._powered_for + self._period if powered else 0.0
         if min(believed) < 6:
             known = (np.arange(6) < np.array(believed)[:, None]).ravel()
             if powered:
@@ -93,6 +104,10 @@ class CuffWrenches:
             self._biased_at = seen.time
             error = self.motor_estimate(frames) - self.values.ravel() @ wrench_map(frames)
             self._bias = low_pass(self._bias, error, _BIAS_STEP, _BIAS_TIME)
+
+    def without_sensor(self) -> list[float]:
+        """Return the wrenches of the cuffs that have no sensor, one after the other."""
+        return [value for i in self._absent for value in self.values[i].tolist()]
 
     def motor_estimate(self, frames: Sequence[ToolState]) -> Array:
         """Return the limb's torque (n,) on the robot's joints, as the motors alone show it.
@@ -116,6 +131,8 @@ class CuffWrenches:
 
     def _read(self, i: int, seen: Observation) -> int:
         """Store a sensor's reading if it can be believed, and return how many axes that gave."""
+        if not self._axes[i]:
+            return 0
         reading = seen.sensors[self._sensors[i]]
         sample = reading.samples[0]
         raw = sample.tobytes()

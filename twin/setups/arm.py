@@ -10,7 +10,7 @@ from controllers.blocks import damped_least_squares
 from human_models import Limb
 from robots.arm_map import ARM_ANGLES
 from robots.interface import Array
-from twin.rigs.setup import Setup
+from twin.setups.sensors import SensorSetup
 
 ELBOW = ARM_ANGLES.index("elbow")
 
@@ -127,7 +127,7 @@ class ArmKinematics:
         return np.append(error, drop), np.vstack([jacobian, rise])
 
 
-class ArmSetup(Setup):
+class ArmSetup(SensorSetup):
     """A setup that holds an arm, so that an exercise may be a path of the hand.
 
     Attributes:

@@ -9,7 +9,7 @@ import pinocchio as pin
 from pydantic import Field
 
 from controllers import Task
-from human_models import Arm, Electrodes, Goniometer
+from human_models import Arm
 from robots import InputError, urdf
 from robots.description import per_joint
 from robots.interface import WRENCH, Array
@@ -19,6 +19,7 @@ from twin.scenario.schema import Scenario
 from twin.setups.arm import ArmKinematics, ArmSetup
 from twin.setups.placement import find_placements
 from twin.setups.reach import Obstacle, Orientation, Reach, Unreachable
+from twin.setups.sensors import Sensors, SensorScenario, put_on
 from twin.sim.scene import Cuff, Prop, Rest, Scene
 
 Point = tuple[float, float, float]
@@ -32,6 +33,21 @@ _OFFERED_MARGIN = 0.4
 
 class Misplaced(InputError):
     """The robot cannot follow the path with the patient where they are."""
+
+
+class ArmSensors(Sensors):
+    """What is measured, beside the robot's joints."""
+
+    electrodes: tuple[str, ...] = ("biceps", "triceps")
+    """Sites of bipolar electrodes."""
+    angles: tuple[str, ...] = ("elbow",)
+    """Joints that a goniometer or motion capture measures."""
+
+
+class EndEffectorScenario(SensorScenario):
+    """A scenario with a robot that holds the palm."""
+
+    sensors: ArmSensors = ArmSensors()
 
 
 class EndEffectorSetup(ArmSetup):
@@ -65,6 +81,7 @@ class EndEffectorSetup(ArmSetup):
         cuff_damping: float = Field(default=40.0, ge=0, le=200)
         """Its damping, N s/m. Assumed."""
 
+    Tables = EndEffectorScenario
     gravity: ClassVar[Point]
     facing: ClassVar[Array]
     placement: ClassVar[str]
@@ -78,7 +95,7 @@ class EndEffectorSetup(ArmSetup):
         self.layout: Any = scenario.layout  # type: ignore[attr-defined]
         self.side = 1.0 if scenario.patient.side == "right" else -1.0
         limb = self._limb()
-        self._sensors = (WRENCH, *limb.sensors)
+        self._sensors = (*self.force_sensors(WRENCH), *limb.sensors)
         self.model = self._model()
         self.range = LimbRange.of(limb, scenario.safety.stretch)
         self.arm = self.place(limb)
@@ -186,8 +203,7 @@ class EndEffectorSetup(ArmSetup):
         scenario = self.scenario
         step = scenario.physics.step
         limb = Arm(scenario.patient, gravity=self.gravity, step=step, seed=scenario.seed)
-        limb.wear(Electrodes(("biceps", "triceps")))
-        limb.wear(Goniometer(("elbow",)))
+        put_on(limb, self.sensors)
         return limb
 
     def _model(self) -> RobotModel:

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from human_models import Patient
-from robots import Settings
 from twin.rigs.setup import Setup
-from twin.scenario.schema import Scenario
+from twin.setups.sensors import Sensors, SensorScenario
 
 Angle = Annotated[float, Field(ge=-3.2, le=3.2)]
 _Offset = Annotated[float, Field(ge=-0.05, le=0.05)]
@@ -29,22 +28,14 @@ class Layout(Setup.Settings):
     """Its damping, N s/m. Assumed."""
 
 
-class Worn(Settings):
-    """The sensors on the body."""
+class Worn(Sensors):
+    """What is measured, beside the robot's joints."""
 
     on: Literal["strapped_arm", "other_arm", "therapist"] = "strapped_arm"
     """The arm that wears them: the one in the robot, the patient's other, or a therapist's."""
-    armbands: Literal["none", "myo", "nine_axis"] = "none"
-    """Bands on upper arm and forearm. A Myo gives a fused orientation and no magnetic field."""
-    electrodes: tuple[str, ...] = ()
-    """Sites of bipolar electrodes, such as "biceps"."""
-    angles: tuple[str, ...] = ()
-    """Joints that motion capture measures, such as "elbow"."""
-    pulse: bool = False
-    """Whether a finger wears a pulse sensor."""
 
 
-class ExoScenario(Scenario):
+class ExoScenario(SensorScenario):
     """A scenario with a seated patient in an exoskeleton."""
 
     layout: Layout = Layout()

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from controllers import Task
 from controllers.ankle.motions import Motion
-from human_models import Ankle, Electrodes, Patient
+from human_models import Ankle, Patient
 from robots import InputError
 from robots.interface import WRENCH, Array
 from robots.pivot import ANGLES, Pivot
@@ -20,6 +20,7 @@ from twin.safety.limb import LimbModel, LimbRange
 from twin.safety.limits import command_range
 from twin.scenario.schema import Scenario
 from twin.setups.body import CLOTHES, HEAD_RADIUS, SKIN, TRUNK_RADIUS, Figure
+from twin.setups.sensors import Sensors, SensorScenario, SensorSetup, put_on
 from twin.sim.scene import Cuff, Prop, Scene
 
 SITES = ("soleus", "tibialis_anterior", "flexor_digitorum_longus", "gastrocnemius_medialis")
@@ -31,19 +32,39 @@ _STRAP_TIME = 0.002  # s; damping over stiffness
 _SEAT = (0.8, 0.82, 0.85, 1.0)
 
 
-def wired_ankle(patient: Patient, seed: int, step: float = 0.001) -> Ankle:
-    """Return a person's ankle with the four electrodes on."""
+class AnkleSensors(Sensors):
+    """What is measured, beside the robot's joints."""
+
+    armbands: Literal["none"] = "none"
+    """A leg wears none."""
+    electrodes: tuple[str, ...] = SITES
+    """Sites of bipolar electrodes."""
+    angles: tuple[str, ...] = ()
+    """Joints that a goniometer measures. With any, the plate's angles are `robot_angle.*`."""
+
+
+class SeatedAnkleScenario(SensorScenario):
+    """A scenario with a foot on a platform."""
+
+    sensors: AnkleSensors = AnkleSensors()
+
+
+def wired_ankle(
+    patient: Patient, seed: int, step: float = 0.001, sensors: Sensors | None = None
+) -> Ankle:
+    """Return a person's ankle with its sensors on: by default the four electrodes."""
     limb = Ankle(patient, step=step, seed=seed)
-    limb.wear(Electrodes(SITES))
+    put_on(limb, sensors or AnkleSensors())
     return limb
 
 
-class SeatedAnkle(Setup):
+class SeatedAnkle(SensorSetup):
     """The foot is strapped to the plate through a load cell, and the shank is held still.
 
     Attributes:
         model: The platform.
         pivot: The ankle, as the robot is told of it.
+        plate_kind: The kind of the channels that hold the plate's angles.
     """
 
     class Settings(Setup.Settings):
@@ -60,12 +81,14 @@ class SeatedAnkle(Setup):
         strap_stiffness: float = Field(default=40000.0, ge=5000, le=80000)
         """Stiffness of the straps, N/m. They also resist turning, as if 0.1 m apart. Assumed."""
 
-    derived_units: Mapping[str, str] = {f"angle.{name}": "rad" for name in ANGLES}
+    Tables = SeatedAnkleScenario
     margin: float = 0.01
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.layout: SeatedAnkle.Settings = scenario.layout  # type: ignore[attr-defined]
+        self.plate_kind = "robot_angle" if self.sensors.angles else "angle"
+        self.derived_units = {f"{self.plate_kind}.{name}": "rad" for name in ANGLES}
         self.model = StewartModel(scenario.robot)
         model, limb, layout = self.model, self._limb(), self.layout
         if not np.allclose(model.home.rotation, np.eye(3), atol=1e-9):
@@ -90,7 +113,7 @@ class SeatedAnkle(Setup):
         cell = WRENCH if self.layout.load_cell_axes == 6 else _FORCE_CELL
         level = np.zeros(len(model.joints))
         self.task = Task(
-            spec=model.spec((cell, *limb.sensors)),
+            spec=model.spec((*self.force_sensors(cell), *limb.sensors)),
             model=model,
             start=model.inverse(*self.pivot.pose(pose)) if pose.any() else level,
             limb_weight=9.81 * limb.anatomy.links[-1].mass,
@@ -148,7 +171,7 @@ class SeatedAnkle(Setup):
 
     def _limb(self) -> Ankle:
         scenario = self.scenario
-        return wired_ankle(scenario.patient, scenario.seed, scenario.physics.step)
+        return wired_ankle(scenario.patient, scenario.seed, scenario.physics.step, self.sensors)
 
     def _patient_range(self, limb: Ankle) -> LimbRange:
         """Return how far this person may be taken. `layout.ranges` gets no stretch."""

@@ -7,43 +7,27 @@ import numpy as np
 import pinocchio as pin
 
 from controllers.tasks import ExoTask, Strap
-from human_models import Arm, Armband, Electrodes, Goniometer, Imu, Patient, Pulse
-from human_models.sensors import Sensor
-from robots import InputError, SensorSpec
+from human_models import Arm, Patient
+from robots import InputError
 from robots.arm_map import ARM_ANGLES, shoulder_rotation
 from robots.interface import WRENCH, Array
+from twin.rigs.sensors import force_sensor
 from twin.safety.limb import LimbModel, LimbRange
 from twin.safety.limits import command_range, joint_range
 from twin.safety.zones import KeepOut
 from twin.setups.arm import ArmKinematics, ArmSetup
-from twin.setups.exoskeleton_settings import ExoScenario, Layout, Worn
+from twin.setups.exoskeleton_settings import ExoScenario, Layout
 from twin.setups.seat import Seat
+from twin.setups.sensors import put_on
 from twin.sim.scene import Cuff, FreeArm, Rest, Scene
 
-# What the patient exerts on the upper arm's cuff: in that link's frame, about its origin.
-_UPPER_WRENCH = SensorSpec(
-    "wrench_upper_arm",
-    tuple(f"{kind}.upper_arm_{axis}" for kind in ("force", "moment") for axis in "xyz"),
-    WRENCH.units,
-)
-_SENSORS = {"palm": WRENCH, "upper_arm": _UPPER_WRENCH}
+_SENSORS = {"palm": WRENCH, "upper_arm": force_sensor("wrench_upper_arm")}
 _ALIGNMENT = {"palm": 2.0, "upper_arm": 5.0}  # N m/rad about each axis; assumed
 _THERAPIST = Patient(name="therapist", sex="female", age=35, height=1.66, mass=62, individual=1)
 _IMPAIRMENTS = {"weakness", "ashworth", "synergy", "contracture", "tremor", "events"}
 _IMPAIRMENTS |= {"elbow_stiffness", "cocontraction", "motor_noise", "fatigability"}
 _COMMAND_MARGIN = np.radians(4)  # from the range's ends, for a controller that follows a person
 _OUT_OF_REACH = 0.02  # rad between a pose and the nearest that the robot can take
-
-
-def worn_sensors(worn: Worn) -> list[Sensor]:
-    """Return the sensors that a scenario's `sensors` table asks for."""
-    sensors: list[Sensor] = []
-    for segment in ("upper_arm", "forearm") if worn.armbands != "none" else ():
-        myo = worn.armbands == "myo"
-        sensors += [Armband(segment), Imu(segment, fused=myo)]
-    sensors += [Electrodes(worn.electrodes)] if worn.electrodes else []
-    sensors += [Goniometer(worn.angles)] if worn.angles else []
-    return [*sensors, Pulse()] if worn.pulse else sensors
 
 
 def other_arm(patient: Patient) -> Patient:
@@ -90,7 +74,8 @@ class SeatedExoskeleton(ArmSetup):
         cuffs = self._cuffs()
         self.limb = LimbModel(seat.bones, base, pose, cuffs, self.range, free is None, floors)
         sensed, loads = free or self._strapped, seat.cuff_loads()
-        spec = seat.model.spec((*(_SENSORS[name] for name in seat.cuffs), *sensed.sensors))
+        cells = self.force_sensors(*(_SENSORS[name] for name in seat.cuffs))
+        spec = seat.model.spec((*cells, *sensed.sensors))
         start, (lower, upper) = seat.arm.joints(pose), command_range(spec, scenario.safety)
         self.task = ExoTask(
             spec=spec,
@@ -191,8 +176,7 @@ class SeatedExoskeleton(ArmSetup):
         elif wearer == "therapist":
             people.append(scenario.therapist or _THERAPIST.but(side=patient.side))
         arms = [Arm(person, step=scenario.physics.step, seed=scenario.seed) for person in people]
-        for sensor in worn_sensors(scenario.sensors):
-            arms[-1].wear(sensor)
+        put_on(arms[-1], scenario.sensors)
         return arms[0], arms[1] if len(arms) > 1 else None
 
     def _cuffs(self) -> tuple[Cuff, ...]:

@@ -51,6 +51,7 @@ class SimPlant:
         self._wrenches = [
             (cuff.sensor, wrench)
             for cuff, wrench in zip(scene.cuffs, world.cuffs["wrench"][:, None], strict=True)
+            if cuff.sensor in self._widths
         ]
         self._random = np.random.default_rng([seed, 1])
         self._noise_size = np.repeat([physics.force_noise, physics.moment_noise], 3)

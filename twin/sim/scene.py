@@ -21,6 +21,7 @@ class Cuff:
 
     Attributes:
         sensor: The polled six-axis sensor that reads its wrench, in the robot link's frame.
+            The robot's spec lists it only if it is fitted.
         link: The robot's link, whose origin is the strap's centre.
         landmark: Where it grips the limb.
         stiffness: N/m.

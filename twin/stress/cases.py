@@ -56,6 +56,12 @@ def stress_cases(rig: Rig, moment: float, spasm: float) -> list[Case]:
     patient = given.patient.model_copy(update={"events": events})
     calm = given.model_copy(update={"faults": faults, "patient": patient})
     others = [*_people(rig, calm), *_disturbances(rig, calm, moment, spasm)]
+    absent = [sensor.name for sensor in rig.estimated]
+    others = [
+        case
+        for case in others
+        if not any(fault.get("target") in absent for fault in case.changes.get("faults", ()))
+    ]
     return [
         Case("patient", "as given", {}, _expects(given)),
         *(replace(case, changes=without | case.changes) for case in others),

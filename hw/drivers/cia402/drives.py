@@ -52,6 +52,7 @@ class Cia402(JointDriver):
     Options = settings.Options
     Joint = settings.Joint
     modes = frozenset(Mode)
+    reports_torque = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -60,6 +60,7 @@ class Sca(JointDriver):
     Options = Options
     Joint = Joint
     modes = frozenset(Mode)
+    reports_torque = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

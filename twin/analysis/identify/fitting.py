@@ -138,7 +138,8 @@ def identify(
             raise InputError(f"{run.folder} is too short or never moved; leave it out")
         person = own.scenario.patient
         protocols = {person.protocol, *(event.protocol or "PT" for event in person.events)}
-        if isinstance(own.setup, SupineArm) and protocols == {"PT"} and same[index]:
+        sensed = "angle.elbow" in run and "emg" in run.streams
+        if isinstance(own.setup, SupineArm) and protocols == {"PT"} and same[index] and sensed:
             elbows[index] = limb.equations(own.setup.arm, patient, run)
 
     used = range(len(runs))
@@ -149,6 +150,7 @@ def identify(
         reason = "the runs are of different people"
     elif not relaxed:
         reason = "no run has a passive patient (protocol PT) on the arm rig"
+        reason += ", with sensors.electrodes and the elbow in sensors.angles"
     of_limb = limb.fit(patient, relaxed, reason)
     spec = rig.task.spec
     joints = dict(zip(spec.joints, joint_channels(spec, "", Mode.TORQUE).values(), strict=True))
@@ -191,9 +193,9 @@ def _lay_out(runs: Sequence[Run]) -> list[Rig]:
                 f"the robot of {run.folder} is a closed chain, which the fit does not model; set "
                 "its friction, inertia and delay by hand under [robot]"
             )
-        if not robot.force_sensors(rigs[-1]):
+        if rigs[-1].estimated or not robot.force_sensors(rigs[-1]):
             raise InputError(
-                f"the robot of {run.folder} has no force sensor, so its torques cannot "
+                f"the robot of {run.folder} has no force sensor at a cuff, so its torques cannot "
                 "be told from the patient's; use runs of a robot that has one"
             )
     return rigs

@@ -85,6 +85,6 @@ class AnkleCalibration(Calibration):
 
 def _clamped(scenario: AnkleScenario) -> Trial:
     """Record the ankle alone, held as the still plate would hold it."""
-    limb = wired_ankle(scenario.patient, scenario.seed)
+    limb = wired_ankle(scenario.patient, scenario.seed, sensors=scenario.sensors)
     rehearse(limb, scenario.exercise, scenario.duration)
     return simulate(limb, None, scenario.duration, clamp={})

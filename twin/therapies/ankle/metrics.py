@@ -40,7 +40,7 @@ def therapy_metrics(exercise: AnkleExercise, run: Run) -> dict[str, float]:
             found["leg_error_mm"] = moving
     found["muscle_activity_level"] = mean(while_running(run, "activity.level"))
     found["mean_speed_deg_s"] = math.degrees(mean(_during(run, (Phase.OUT,), "path.speed")))
-    for name, kind in (("plate", "angle"), ("foot", "true_angle")):
+    for name, kind in (("plate", exercise.setup.plate_kind), ("foot", "true_angle")):
         if f"{kind}.{ANGLES[0]}" in run:
             found[f"max_{name}_off_path_deg"] = math.degrees(peak(_off_path(run, kind)))
     return found | _recognition(run, exercise.scenario.exercise)

@@ -29,6 +29,6 @@ def panels(exercise: AnkleExercise, run: Run) -> list[Panel]:
     }
     return [
         class_panel(run, "Motions", (REST, *MOTIONS), _MOTIONS),
-        angle_panel(run, "The plate's angles", "angle", ANGLES),
+        angle_panel(run, "The plate's angles", exercise.setup.plate_kind, ANGLES),
         *(series_panel(run, *heading, s) for heading, s in plots.items() if s[0].channel in run),
     ]

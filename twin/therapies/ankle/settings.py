@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from controllers.ankle.motions import MOTIONS, Motion
 from robots import Settings
 from twin.rigs.exercise import Exercise
-from twin.scenario.schema import Scenario
+from twin.setups.seated_ankle import SeatedAnkleScenario
 
 
 class PathSettings(Settings):
@@ -62,7 +62,7 @@ class Attempts(Exercise.Settings):
         return self
 
 
-class AnkleScenario(Scenario):
+class AnkleScenario(SeatedAnkleScenario):
     """A scenario of this therapy."""
 
     path: PathSettings = PathSettings()

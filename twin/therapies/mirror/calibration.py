@@ -11,7 +11,8 @@ from robots import InputError
 from twin.learning.calibration import Calibration, Recipe, Take
 from twin.scenario.load import load_scenario
 from twin.scenario.schema import Scenario
-from twin.setups.seated_exoskeleton import other_arm, worn_sensors
+from twin.setups.seated_exoskeleton import other_arm
+from twin.setups.sensors import worn_sensors
 from twin.therapies.mirror.exercise import MirrorScenario
 from twin.therapies.mirror.movements import HANGING, OTHER, REST
 
