@@ -37,6 +37,8 @@ class Checks(Settings):
     """So many missed deadlines in a row stop the run. Unset: as many as the drives' watchdog."""
     max_stalls_per_minute: int = Field(default=60, ge=0, le=3000)
     """More stalls of the host than this within any minute stop the run."""
+    max_stalled_share: float = Field(default=0.25, gt=0, le=1)
+    """Several stalls that together take more than this share of any second stop the run."""
 
 
 class LabFile(Settings):

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from hw.clock import EPSILON
 from hw.driver import JointDriver
@@ -12,13 +13,20 @@ from robots.interface import is_stall
 _NO_WATCHDOG = 0.1  # s that stand in for the watchdog of drives that have none
 _LEAST_MISSES = 10
 _MINUTE = 60.0  # s
+_SECOND = 1.0  # s
+
+
+class _Stall(NamedTuple):
+    end: float
+    length: float
 
 
 class Stalls:
     """Counts the host's stalls, and tells when one is too long or one too many.
 
     The last command acts until the drives' watchdog in any case. So going on after a shorter
-    stall adds no time in which nobody watches the limb.
+    stall adds no time in which nobody watches the limb. Stalls in close succession are another
+    matter: they lower the loop's rate, and a torque loop then goes unstable.
 
     Attributes:
         count: Stalls so far.
@@ -27,6 +35,7 @@ class Stalls:
     def __init__(self, checks: Checks, movers: Iterable[JointDriver], rate: float) -> None:
         self._rate = rate
         self._budget = checks.max_stalls_per_minute
+        self._most_stalled = checks.max_stalled_share
         unguarded = math.inf if checks.max_missed_cycles else _NO_WATCHDOG
         self._watchdog: float = min(
             (
@@ -40,7 +49,7 @@ class Stalls:
         self._most_misses = checks.max_missed_cycles or max(
             _LEAST_MISSES, math.ceil(self._watchdog * rate)
         )
-        self._recent: deque[float] = deque()
+        self._recent: deque[_Stall] = deque()
         self._read_at = self._written_at = self._silence = 0.0
         self.count = 0
 
@@ -78,9 +87,16 @@ class Stalls:
         if not is_stall(gap, self._rate):
             return None
         self.count += 1
-        self._recent.append(time)
-        while self._recent[0] <= time - _MINUTE:
+        self._recent.append(_Stall(time, gap))
+        while self._recent[0].end <= time - _MINUTE:
             self._recent.popleft()
+        since = time - _SECOND
+        close = [min(s.length, s.end - since) for s in self._recent if s.end > since]
+        if len(close) > 1 and sum(close) / _SECOND > self._most_stalled + EPSILON:
+            return (
+                f"the host stalled for {sum(close) * 1e3:.0f} ms within a second, over "
+                f"checks.max_stalled_share = {self._most_stalled:g}; close other programs"
+            )
         if len(self._recent) <= self._budget:
             return None
         return (

@@ -11,6 +11,7 @@ from tests.hw.bench import LOAD, all_on, first_fault, hold, still, toy_spec
 from twin.analysis.replay import replay
 from twin.recording.run import Run
 from twin.rigs.rig import build_rig
+from twin.safety.fade import StallFade
 from twin.safety.load import Load
 from twin.scenario.load import load_scenario
 
@@ -45,7 +46,8 @@ def stalls(*times, size=0.05):
 def test_at_every_phase_the_next_reading_is_fresh_and_no_device_is_blamed(make_bench, after):
     bench = stalling(make_bench, after)
     clock = bench.clock
-    robot = bench.running({"checks": {"max_stalls_per_minute": 1000}}, Mode.POSITION)
+    checks = {"max_stalls_per_minute": 1000, "max_stalled_share": 1}
+    robot = bench.running({"checks": checks}, Mode.POSITION)
     before = clock.looks_left
     hold(robot, 0.004)
     looks = (before - clock.looks_left) * 2 // 3  # more than one cycle has
@@ -99,12 +101,33 @@ def test_a_command_from_before_a_stall_is_not_sent(make_bench):
         ({"max_missed_cycles": 10}, "missed 12 deadlines"),
         ({"max_stalls_per_minute": 2}, "stalled 3 times"),
         ({"max_stalls_per_minute": 3}, None),
+        ({"max_stalled_share": 0.15}, "within a second"),
     ],
 )
 def test_the_lab_files_limits_are_obeyed(make_bench, checks, words):
     bench = make_bench(*stalls(0.02, 0.12, 0.22, size=0.052), **all_on("cia402"))
     faults = hold(bench.running({"checks": checks}), 0.2)[-1].faults
     assert [words in fault.detail for fault in faults] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(("apart", "stops"), [(0.1, True), (0.6, False)])
+def test_long_stalls_in_close_succession_brake_the_robot(make_bench, apart, stops):
+    times = 0.02 + apart * np.arange(3)
+    robot = make_bench(*stalls(*times, size=0.084), **all_on("cia402")).running()
+    while (seen := robot.read()).time < times[-1] + 0.09 and not seen.faults:
+        robot.write(still(Mode.TORQUE))
+    assert robot.metrics()["stalls"] == 3
+    assert [fault.cause for fault in seen.faults] == [Cause.DEADLINE_MISS] * stops
+
+
+def test_further_stalls_do_not_keep_the_controller_out():
+    fade = StallFade(250)
+    fade.blend(Command(Mode.TORQUE, np.zeros(1)))
+    for _ in range(10):
+        fade.begin()
+        for _ in range(5):
+            sent = fade.blend(Command(Mode.TORQUE, np.ones(1)))
+    assert sent.values == pytest.approx(1)
 
 
 def test_a_loop_that_is_always_late_is_stopped(make_bench):

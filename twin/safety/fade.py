@@ -20,9 +20,13 @@ class StallFade:
         self._origin: Array | None = None
 
     def begin(self) -> None:
-        """Start from the last command."""
-        self._origin = self._last
-        self._share = 0.0
+        """Start from the last command, unless a fade is under way.
+
+        Starting anew at each of a series of stalls would keep the controller's feedback out.
+        """
+        if self._origin is None or self._share >= 1:
+            self._origin = self._last
+            self._share = 0.0
 
     def cancel(self) -> None:
         """Forget the last command, as when the supervisor takes over."""
