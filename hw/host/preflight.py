@@ -20,6 +20,8 @@ _OLDEST = 0.1  # s
 _WEIGH_TIME = 0.3  # s, of which the last quarter counts
 _MODEL_ERROR = 0.25  # share of a joint's load that the model may be off by
 _STILL = 0.01  # share of its range that a joint may move while nothing should move it
+_SETTLING = 0.1  # share of the pose tolerance that a stopped joint may sag
+_RUN_ON = 0.3  # s for which a joint may keep its speed after its last reading
 
 
 def bring_up(robot: HardwareRobot, confirm: Confirm) -> None:
@@ -52,15 +54,15 @@ def bring_up(robot: HardwareRobot, confirm: Confirm) -> None:
         raise
 
 
-def check_again(robot: HardwareRobot, pose: Array) -> None:
-    """After a stop at joint positions `pose` (n,), repeat the checks of devices, pose and weight.
+def check_again(robot: HardwareRobot, stopped: Observation) -> None:
+    """After a stop whose last observation is `stopped`, check devices, pose and weight again.
 
     Raises:
         DeviceError: A check failed. The robot is halted, and may be checked again.
     """
     try:
         robot.recover()
-        seen = _check(robot, pose)
+        seen = _check(robot, stopped)
         if robot.mode is Mode.TORQUE:
             _weigh(robot, seen.position)
     except BaseException:
@@ -90,7 +92,7 @@ def _home(robot: HardwareRobot, confirm: Confirm) -> None:
         driver.home(joint, cycle)
 
 
-def _check(robot: HardwareRobot, stopped_at: Array | None = None) -> Observation:
+def _check(robot: HardwareRobot, stopped: Observation | None = None) -> Observation:
     """Listen to the unpowered robot, refuse what is amiss, and return the last observation."""
     spec, checks = robot.spec, robot.lab.file.checks
     for _ in range(5):  # What queued up while nobody was reading is old.
@@ -111,16 +113,15 @@ def _check(robot: HardwareRobot, stopped_at: Array | None = None) -> Observation
                     f"{sensor.name} reads {force:.0f} N at rest, over checks.resting_force = "
                     f"{checks.resting_force:g}; check its zero and mount, and the straps"
                 )
-    _refuse([*problems, *_pose_problems(robot, last.position, stopped_at)])
+    _refuse([*problems, *_pose_problems(robot, last.position, stopped)])
     return last
 
 
 def _pose_problems(
-    robot: HardwareRobot, position: Array, stopped_at: Array | None
+    robot: HardwareRobot, position: Array, stopped: Observation | None
 ) -> Iterable[str]:
     spec, checks = robot.spec, robot.lab.file.checks
-    start = robot.mechanics.start if stopped_at is None else stopped_at
-    where = "the scenario starts" if stopped_at is None else "the run stopped"
+    start = robot.mechanics.start
     for i, name in enumerate(spec.joints):
         unit = "m" if spec.prismatic[i] else "rad"
         tolerance = checks.slide_tolerance if spec.prismatic[i] else checks.pose_tolerance
@@ -128,8 +129,16 @@ def _pose_problems(
         remedy = "check its sign, gear_ratio and offset"
         if not spec.lower[i] <= position[i] <= spec.upper[i]:
             yield f"{reads}, outside {spec.lower[i]:.3f} to {spec.upper[i]:.3f}; {remedy}"
+        elif stopped is not None:
+            # Nothing else shows an encoder that slipped meanwhile, which would shift every limit.
+            travel = _SETTLING * tolerance + _RUN_ON * abs(stopped.velocity[i])
+            if abs(position[i] - stopped.position[i]) > min(travel, tolerance):
+                yield (
+                    f"{reads} and the run stopped at {stopped.position[i]:.3f}; it was moved, or "
+                    "its encoder has slipped. Free the limb, check the joint, and start a new run"
+                )
         elif start is not None and abs(position[i] - start[i]) > tolerance:
-            yield f"{reads} and {where} at {start[i]:.3f}; move it nearer, or {remedy}"
+            yield f"{reads} and the scenario starts at {start[i]:.3f}; move it nearer, or {remedy}"
 
 
 def _summary(robot: HardwareRobot, seen: Observation) -> Iterable[str]:

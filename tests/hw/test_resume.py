@@ -5,12 +5,17 @@ import select
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from benchmarks.hardware import emulator
-from robots import Cause, Fault
+from controllers import Controller
+from hw.host.preflight import check_again
+from hw.host.robot import HardwareRobot
+from robots import Cause, Command, DeviceError, Fault, Mode
+from tests.hw.bench import all_on, hold
 from twin.analysis.replay import replay
 from twin.hardware import resume
 from twin.hardware.emulate import LockStep
@@ -18,8 +23,16 @@ from twin.loop.runner import execute
 from twin.recording.run import Run
 from twin.safety.supervisor import State
 from twin.scenario.load import load_scenario
+from twin.sim.plant import SimPlant
 
 STOP = 'faults=[{kind="emergency_stop", at=0.3, duration=2.5}]'
+
+
+class Still(Controller):
+    mode = Mode.POSITION
+
+    def step(self, observation):
+        return Command(Mode.POSITION, self.task.start)
 
 
 class Terminal:
@@ -148,3 +161,39 @@ def test_an_encoder_that_jumped_ends_the_run_for_good(monkeypatch, tmp_path):
     settings = {"duration": 1, "faults": [{"kind": "encoder_jump", "target": "j4", "at": 0.1}]}
     run, asked = run_with_operator(monkeypatch, tmp_path, "arm-region", settings)
     assert (run.summary["stop_reason"], asked) == ("encoder_fault", [])
+
+
+@pytest.mark.parametrize("slip", [0.0, 0.1])
+def test_an_encoder_that_slipped_after_the_stop_keeps_the_drives_off(make_bench, slip):
+    jump = [{"kind": "encoder_jump", "target": "a", "at": 0.5, "size": slip}] * bool(slip)
+    bench = make_bench({"kind": "host_stall", "at": 0.02}, *jump, **all_on("cia402"))
+    robot = bench.running(mode=Mode.POSITION)
+    stopped = hold(robot, 0.04)[-1]
+    assert stopped.faults
+    robot.stand_by()
+    bench.wait(0.5)
+    with pytest.raises(DeviceError, match="has slipped") if slip else nullcontext():
+        check_again(robot, stopped)
+
+
+def test_a_force_sensor_that_misled_a_yield_ends_the_run_for_good(monkeypatch, tmp_path):
+    sense = SimPlant.sense
+
+    def shifted(plant):
+        state = sense(plant)
+        state.sensors["wrench"] = state.sensors["wrench"] - 55 * np.eye(6)[1] * bool(written)
+        return state
+
+    def write(robot, command, write=HardwareRobot.write):
+        if robot._running:
+            written.append(command)
+        write(robot, command)
+
+    written = []
+    monkeypatch.setattr(SimPlant, "sense", shifted)
+    monkeypatch.setattr(HardwareRobot, "write", write)
+    settings = {"patient": "flaccid", "duration": 0.5, "safety.max_force": 45}
+    settings["controller.type"] = Still
+    run, asked = run_with_operator(monkeypatch, tmp_path, "arm-region", settings)
+    assert any("sensors' zero" in event["detail"] for event in run.events)
+    assert asked == []

@@ -24,7 +24,7 @@ def offer_resume(session: Session, robot: Robot, patience: float) -> bool:
     if fault is None or not isinstance(robot, HardwareRobot):
         return False
     robot.stand_by()
-    pose = session.observation.position
+    stopped = session.observation
     # In lock-step nothing else keeps the rig's time from racing ahead of the operator's.
     interval = 1 / robot.spec.rate if isinstance(robot.clock, LockStepClock) else 0.0
 
@@ -35,7 +35,7 @@ def offer_resume(session: Session, robot: Robot, patience: float) -> bool:
     text = f"Stopped by {fault.cause} at {session.clock:.1f} s of the exercise: {fault.detail}."
     while ask_while(text, _QUESTION, serve, interval, patience):
         try:
-            check_again(robot, pose)
+            check_again(robot, stopped)
             return session.resume()
         except DeviceError as error:
             robot.stand_by()

@@ -91,7 +91,8 @@ class Session:
         """Whether the exercise was cut short by a stop that an operator may end."""
         ending = any(isinstance(each, Fault) or each in _ENDING for each in self._inbox.copy())
         begun = self._enabled_at is not None and self.cycles < self._total
-        return begun and self.supervisor.fault is not None and not (self._final or ending)
+        final = self._final or self.supervisor.misled
+        return begun and self.supervisor.fault is not None and not (final or ending)
 
     def send(self, message: Request | Fault) -> None:
         """Pass on an operator's wish or a reason to stop. Safe from any thread or a signal."""

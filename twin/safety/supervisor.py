@@ -63,6 +63,7 @@ class Supervisor:
         state: Who commands the robot.
         fault: The first reason to stop, once there is one.
         finished: Whether a stop has run its course.
+        misled: Whether a yield has shown a force sensor's zero or mounting to be wrong.
         monitor: The measurements of the last cycle.
         limiter: The last step before the robot.
     """
@@ -102,6 +103,7 @@ class Supervisor:
         self.state = State.APPROACH
         self.fault: Fault | None = None
         self.finished = False
+        self.misled = False
         self._logged: set[tuple[Cause, State]] = set()
         self._pose = self._start
         # Where the exercise begins, or where the controller last had the robot.
@@ -257,6 +259,7 @@ class Supervisor:
         if self._yield.raises_load(seen):
             # From here on the motors' torque steers it, which takes it back.
             self.monitor.wrenches.reject()
+            self.misled = True
             detail = "giving way raised the force; check the force sensors' zero and mounting"
             self._stop(Fault(Cause.SENSOR_FAULT, detail), State.YIELD)
         return self._yield.by_admittance(self._mode, seen)
