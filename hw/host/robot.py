@@ -205,7 +205,9 @@ class HardwareRobot(Robot):
             if watched and (problem := self._stalls.too_long(pacer.time, pacer.run)):
                 self._report(Cause.DEADLINE_MISS, problem)
             # After a stall of the host's own, one slow answer must not count as a long silence.
-            patience = (_ANSWER_SHARE + 2 * bool(pacer.run)) * pacer.period
+            # Stopped drives may stay silent, and waiting for them would make every cycle late.
+            late = bool(pacer.run) and not self._halted
+            patience = (_ANSWER_SHARE + 2 * late) * pacer.period
             until = self.clock.now() + (_IDLE_PATIENCE if idle else patience)
             for driver in drivers:
                 attempt(driver, driver.request)
@@ -280,6 +282,7 @@ class HardwareRobot(Robot):
         try:
             observation = self.read()
             self._pacer.run = 0  # Preparing blocks, which is no stall.
+            self._stalls.begin(self._pacer.time)
             give_up = self.clock.now() + _SWITCH_TIME
             if not observation.faults:
                 self._live = command.mode

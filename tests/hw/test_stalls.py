@@ -85,6 +85,14 @@ def test_drives_without_a_watchdog_are_halted_after_a_long_stall(make_bench):
     assert first_fault(hold(robot, 0.04))[1].cause is Cause.DEADLINE_MISS
 
 
+def test_drives_that_are_silent_after_their_watchdog_make_no_cycle_late(make_bench):
+    robot = make_bench(*stalls(0.01, size=0.2), **all_on("cia402")).running()
+    assert hold(robot, 0.04)[-1].faults
+    misses = robot.metrics()["deadline_misses"]
+    hold(robot, 0.1)
+    assert robot.metrics()["deadline_misses"] == misses
+
+
 def test_a_command_from_before_a_stall_is_not_sent(make_bench):
     bench = make_bench(**all_on("cia402"))
     robot = bench.running()

@@ -138,7 +138,7 @@ class Supervisor:
     def observe(self, seen: Observation) -> None:
         """Check a cycle's observation, and act on its faults and buttons."""
         gap = seen.time - self._seen.time
-        if is_stall(gap, self._spec.rate):
+        if is_stall(gap, self._spec.rate) and self.state is not State.BRAKE:
             self._log("stall", None, detail=f"no control cycle for {gap * 1e3:.0f} ms")
             self._fade.begin()
         self._seen = seen
