@@ -105,7 +105,7 @@ class StallingClock(LockStepClock):
 
 def patient_host(bench, mode, clock):
     """Return a running robot that leaves the judgement of old readings to its drivers."""
-    lab = bench.lab({"checks": {"max_missed_cycles": 100}})
+    lab = bench.lab({"checks": {"max_missed_cycles": 100, "max_stalled_share": 1}})
     robot = HardwareRobot(lab, bench.spec, mode, MECHANICS, clock=clock, max_joint_age=0.25)
     bench.enter_context(robot)
     robot.open()
