@@ -8,7 +8,8 @@ from twin.hardware.terminal import ask_while
 from twin.loop.session import Session
 
 _QUESTION = (
-    "Resume the run? The checks are made again, and the robot then moves back to the exercise."
+    "Resume the run? The checks are made again, and the robot then moves back to the exercise. "
+    "First see that the patient is strapped in, and tell them."
 )
 
 
