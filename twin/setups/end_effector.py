@@ -29,6 +29,7 @@ _POSTURE = (0.0, 0.7, 0.0, 1.5, 0.0, 0.9, 0.0)  # rad, for the xMate
 _WRIST_STIFFNESS = 3.0  # N m/rad
 _ALIGNED = 0.95  # the cosine within which an axis of the tool is taken for the hand's swivel
 _OFFERED_MARGIN = 0.4
+_FIXED_PATHS = ("path.points", "path.file", "path.positions")  # given in the base frame
 
 
 class Misplaced(InputError):
@@ -226,8 +227,13 @@ class EndEffectorSetup(ArmSetup):
             return ". No other place of the patient's was found to work"
         options = " ".join(f"--set '{name}={value}'" for name, value in tables[0].items())
         shift = (tables[0][self.placement] - self._place()) * [1, self.side, 1]
-        stays = key in ("path.points", "path.file") and shift.any()
-        return f". It works with {options}" + stays * f", and {key} moved by {_listed(shift)} m"
+        if shift.any() and key in _FIXED_PATHS:
+            return f". If {key} is moved by {_listed(shift)} m, it works with {options}"
+        # A lab's own exercise may lay its path out from the patient, or in the base frame.
+        if shift.any() and self.scenario.exercise.type:  # type: ignore[attr-defined]
+            moves = f"the path moves with the patient, by {_listed(shift)} m"
+            return f". If {moves}, it works with {options}"
+        return f". It works with {options}"
 
     def _posture(self) -> Array | None:
         """Return `layout.posture`, unless it is the default and that is for another robot."""

@@ -1,5 +1,9 @@
 """Closed loops, timed paths from files, and a lab's own `PathExercise`."""
 
+import json
+import re
+import shlex
+
 import numpy as np
 import pytest
 
@@ -9,7 +13,7 @@ from twin.loop.runner import execute
 from twin.recording.run import SCENARIO
 from twin.rigs.display import Moment
 from twin.rigs.rig import build_rig
-from twin.scenario.load import load_scenario, read_stored
+from twin.scenario.load import load_scenario, parse_assignments, read_stored
 from twin.therapies.path import PathExercise
 
 CENTRE = np.array([0.45, -0.1, 0.1])
@@ -153,3 +157,32 @@ def test_an_own_exercise_gives_only_its_path(name):
     assert (shown.repetitions, shown.views[0].caption) == (3, "From above")
     with pytest.raises(InputError, match="ends 80 mm from its start"):
         build_rig(load_scenario(name, own, {"exercise.turns": 0.5})).check()
+
+
+class Fixed(PathExercise):
+    def path(self):
+        return Path([[0.44, 0, 0.3], [0.4, 0, 0.3], [0.44, 0, 0.3]], 4.0)
+
+
+@pytest.mark.parametrize("key", ["path.points", "path.file", "path.positions"])
+def test_a_refusal_says_how_far_to_move_a_fixed_path(key, tmp_path):
+    def check(points, *offer):
+        path = {
+            "path.points": {key: points.tolist()},
+            "path.file": {key: str(table(tmp_path, [0, 2], points))},
+            "path.positions": {key: points.tolist(), "path.times": [0, 2]},
+        }[key]
+        seated = {"robot": "planar", "layout.type": "seated_arm"}
+        build_rig(load_scenario("arm-region", seated, path, *offer)).check()
+
+    above = np.array([[0.44, 0, 0.3], [0.4, 0.02, 0.3]])  # the robot moves at z = 0.1 m
+    with pytest.raises(InputError) as refusal:
+        check(above)
+    found = re.search(rf"If {key} is moved by (.*) m, it works with (.*)", str(refusal.value))
+    check(above + json.loads(found[1]), parse_assignments(shlex.split(found[2])[1::2]))
+
+
+def test_an_offer_for_an_own_exercise_states_its_condition():
+    scenario = load_scenario("arm-reach", {"robot": "planar", "exercise.type": Fixed})
+    with pytest.raises(InputError, match=r"If the path moves with the patient, by .*-0.2\] m"):
+        build_rig(scenario).check()
