@@ -18,6 +18,7 @@ from twin.batch.fingerprint import fingerprint
 from twin.batch.job import Job
 from twin.learning.evaluate import evaluate
 from twin.learning.train import train
+from twin.report.generic import controller_signals
 from twin.rigs.display import Moment
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
@@ -187,6 +188,14 @@ def test_opening_a_run_imports_nothing(layout, lab):
         with pytest.raises(InputError, match="imports no such code"):
             Reel(run)
     assert not Path("imported").exists()
+
+
+@pytest.mark.parametrize("force", [True, False])
+def test_the_report_tells_an_estimated_force_without_the_setup(force):
+    run = twin.run(SCENARIO, {"sensors.force": force, "duration": 0.2})
+    page = twin.write_report(run.folder).read_text()
+    assert ("No force sensor" in page) == (not force)
+    assert controller_signals(run) == ["pull.first"]
 
 
 def test_the_fingerprint_follows_every_edit(lab):

@@ -1,6 +1,7 @@
 """The plots that need only a recording, and not the code that made it."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -8,8 +9,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from robots.interface import WRENCH, SensorSpec
 from twin.recording.run import Run
 from twin.report.panels import Panel, Series, series_panel
+from twin.rigs.sensors import force_sensor
 
 _LINES = 8  # in one plot
 _PATH_POINTS = 2000
@@ -20,7 +23,18 @@ def controller_signals(run: Run) -> list[str]:
     names = list(run.streams["robot"].units)
     # The recorder puts them between the supervisor's channels and the tool's.
     own = names[names.index("age.joints") + 1 : names.index("tool.x")]
+    estimates = {name for sensor in estimated_sensors(run) for name in sensor.channels}
+    own = [name for name in own if name not in estimates]
     return [name for name in own if not name.startswith(("decoded.", "overdue."))]
+
+
+def estimated_sensors(run: Run) -> list[SensorSpec]:
+    """Return the force sensors whose channels hold the supervisor's estimate."""
+    names = run.streams["robot"].units
+    places = (found[1] for name in names if (found := re.fullmatch(r"moment\.(\w*)x", name)))
+    sensors = (force_sensor(f"{WRENCH.name}_{place}".rstrip("_")) for place in places)
+    # Only a real sensor's readings have an age.
+    return [s for s in sensors if set(s.channels) <= set(names) and f"age.{s.name}" not in names]
 
 
 def channel_panels(run: Run, source: str, channels: Sequence[str]) -> list[Panel]:
@@ -63,7 +77,8 @@ def recorded_panels(run: Run, max_force: float) -> list[Panel]:
         split = [name.partition(".") for name in names]
         return [Series(f"{kind}.{n}", label + n, scale) for k, _, n in split if k == kind]
 
-    forces = [Series("safety.force", "measured"), *series("true_peak_force", "true, ")]
+    source = "from motor torque" if estimated_sensors(run) else "measured"
+    forces = [Series("safety.force", source), *series("true_peak_force", "true, ")]
     angles = "true_angle" if series("true_angle") else "limb_angle"
     title = "Limb angles, " + ("true" if angles == "true_angle" else "estimated")
     efforts = series("effort")

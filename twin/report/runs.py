@@ -15,7 +15,12 @@ from twin.loop.runner import summarise
 from twin.recording.harm import breaches
 from twin.recording.metrics import common_metrics
 from twin.recording.run import REPORT, SCENARIO, Run
-from twin.report.generic import channel_panels, controller_signals, recorded_panels
+from twin.report.generic import (
+    channel_panels,
+    controller_signals,
+    estimated_sensors,
+    recorded_panels,
+)
 from twin.report.page import WIDTH, Page
 from twin.report.panels import Panel, Series, add_panels, series_panel
 from twin.report.patient import patient_panels
@@ -138,9 +143,9 @@ def _add_outcome(page: Page, entry: _Entry, prefix: str) -> None:
         page.text(f"{prefix}Stalls of the host: {stalls}.", "warning")
     if narrowing := entry.rig.exercise.narrowing if entry.rig else summary.get("narrowing"):
         page.text(f"{prefix}Narrowed to the patient's range: {narrowing}.", "warning")
-    if entry.rig and entry.rig.estimated:
-        absent = " and ".join(f"'{sensor.name}'" for sensor in entry.rig.estimated)
-        spots = blind_spots(entry.rig.task, entry.rig.setup)
+    if estimated := estimated_sensors(entry.run):
+        absent = " and ".join(f"'{sensor.name}'" for sensor in estimated)
+        spots = blind_spots(entry.rig.task, entry.rig.setup) if entry.rig else []
         page.text(
             f"{prefix}No force sensor {absent}: forces and torques on the limb are estimated from "
             f"motor torque{''.join(f'; {spot}' for spot in spots)}.",
