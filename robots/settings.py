@@ -134,6 +134,8 @@ def _explain(model: type[BaseModel], table: Any, problem: ErrorDetails, where: s
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if kind in ("model_type", "dict_type", "model_attributes_type"):
         message = "should be a table of settings"
+    if kind in ("tuple_type", "list_type"):
+        message = "should be a list, in square brackets"
     if isinstance(value, Mapping | BaseModel):
         return f"{key}: {message}" if key else message
     shown = repr(value)

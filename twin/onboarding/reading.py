@@ -48,6 +48,8 @@ class Survey:
 
 def survey(path: Path, tool: str | None, arguments: Mapping[str, str]) -> Survey:
     """Read a robot's file. `arguments` are xacro's; without a `tool`, one is chosen."""
+    if not path.is_file():
+        raise InputError(f"there is no file {path}; name a URDF or xacro file")
     root = urdf.parse(path)
     if urdf.is_xacro(root):
         root = _expand(path.resolve(), arguments)

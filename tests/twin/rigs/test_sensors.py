@@ -50,6 +50,7 @@ def test_the_table_chooses_the_sensors(name, table, sensors):
     ("name", "table", "message"),
     [
         ("arm-region", {"electrodes": ["bicep"]}, "sensors.electrodes: .*'biceps'"),
+        ("arm-region", {"electrodes": "biceps"}, "sensors.electrodes.*should be a list"),
         ("arm-region", {"angles": ["elbow", "elbow"]}, "sensors.angles: .*only once"),
         ("arm-region", {"force": ["wrench_upper_arm"]}, "sensors.force: no cuff has"),
         ("arm-region", {"force": "none"}, "sensors.force.*true, false, or a list"),
