@@ -30,7 +30,7 @@ def controller_signals(run: Run) -> list[str]:
 
 def estimated_sensors(run: Run) -> list[SensorSpec]:
     """Return the force sensors whose channels hold the supervisor's estimate."""
-    names = run.streams["robot"].units
+    names = run.streams["robot"].units if "robot" in run.streams else {}
     places = (found[1] for name in names if (found := re.fullmatch(r"moment\.(\w*)x", name)))
     sensors = (force_sensor(f"{WRENCH.name}_{place}".rstrip("_")) for place in places)
     # Only a real sensor's readings have an age.
