@@ -90,6 +90,29 @@ class Broken(Bend):
     def limb_pose(self, clock):
         return 1 / 0
 
+class Unchecked(Bend):
+    def check(self):
+        return 1 / 0
+
+class Silent(Bend):
+    def instruct(self, scene): ...
+
+class Short(Bend):
+    def limb_pose(self, clock):
+        return [0, 0, 1]
+
+class Miscounted(Bend):
+    derived_units = {}
+
+class Worn(twin.SeatedExoskeleton):
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        self.zones = [*self.zones, twin.Zone("shelf", np.full(3, 2.0), np.full(3, 3.0), 0.0)]
+
+class Still(Bend):
+    def limb_pose(self, clock):
+        return self.setup.home.tolist()
+
 def asked_rad(run):
     print("not for the standard output")
     return run["asked.elbow"][-1]
@@ -240,6 +263,10 @@ def test_a_change_of_class_drops_the_old_one_s_tables():
         ({"exercise.sped": 1}, "did you mean 'speed'"),
         ({"exercise.type": "lab/parts.py:Vague"}, "define check, instruct, limb_pose"),
         ({"exercise.type": "lab/parts.py:Broken"}, "parts.py, line 40"),
+        ({"exercise.type": "lab/parts.py:Unchecked"}, "parts.py, line 44"),
+        ({"exercise.type": "lab/parts.py:Silent"}, "end it with return scene"),
+        ({"exercise.type": "lab/parts.py:Short"}, "for each of shoulder_flexion"),
+        ({"controller.type": "region"}, "which the exercise Bend does not give"),
         ({"exercise.type": "lab/parts.py:Shelf"}, "derive the class from Exercise"),
         ({"metrics": "lab/parts.py:needs_two"}, "a function of one Run"),
         ({"metrics": ["asked_rad"]}, "module:Name or file.py:Name"),
@@ -251,6 +278,18 @@ def test_mistakes_are_refused_before_anything_starts(settings, message):
     with pytest.raises(InputError, match=re.escape(message)):
         twin.run(SCENARIO, settings)
     assert not Path("runs").exists()
+
+
+def test_a_miscount_of_derived_channels_is_named():
+    run = twin.run(SCENARIO, {"exercise.type": "lab/parts.py:Miscounted"})
+    assert "Miscounted.derive() gave 1 channels" in run.summary["stop_detail"]
+
+
+def test_an_own_exercise_keeps_the_zones_of_an_own_exoskeleton_setup():
+    own = {"layout.type": "lab/parts.py:Worn", "exercise.type": "lab/parts.py:Still"}
+    usual = [zone.name for zone in build_rig(load_scenario("exo-intensity")).zones]
+    zones = build_rig(load_scenario("exo-intensity", own)).zones
+    assert [zone.name for zone in zones] == [*usual, "shelf"]
 
 
 def test_a_model_of_an_own_kind_names_no_code(monkeypatch):

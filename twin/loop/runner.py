@@ -37,9 +37,10 @@ def build_controller(rig: Rig) -> Controller:
     scenario = rig.scenario
     kind, name = scenario.controller_class, scenario.controller.type
     if not isinstance(rig.task, kind.needs):
+        giver = f"'{scenario.rig}' rig" if rig.usual else f"exercise {type(rig.exercise).__name__}"
         raise InputError(
-            f"controller.type = '{name}' needs a {kind.needs.__name__}, which the "
-            f"'{scenario.rig}' rig does not give; choose another controller"
+            f"controller.type = '{name}' needs a {kind.needs.__name__}, which the {giver} does not "
+            "give; choose another controller"
         )
     check_sensors(kind, rig.task, rig.setup)
     try:

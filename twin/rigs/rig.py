@@ -3,7 +3,8 @@
 import logging
 import pkgutil
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,8 +68,9 @@ class Rig:
 
     def check(self) -> None:
         """Raise `InputError` if the exercise is beyond the robot or the patient, or else warn."""
-        self.setup.check()
-        self.exercise.check()
+        for part in (self.setup, self.exercise):
+            with _own_mistakes(type(part), "failed in check()"):
+                part.check()
         self.setup.check_start()
         if narrowing := self.exercise.narrowing:
             _log.warning("the exercise was narrowed to the patient's range: %s", narrowing)
@@ -77,12 +79,28 @@ class Rig:
 
     def scene(self) -> Scene:
         """Return the simulated patient, rested and instructed, and the surroundings."""
-        return self.exercise.instruct(self.setup.scene())
+        kind = type(self.exercise)
+        with _own_mistakes(type(self.setup), "failed in scene()"):
+            scene = self.setup.scene()
+        with _own_mistakes(kind, "failed in instruct()"):
+            scene = self.exercise.instruct(scene)
+        if not isinstance(scene, Scene):
+            raise InputError(f"{kind.__name__}.instruct() gave no scene; end it with return scene")
+        return scene
 
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute `derived_units` from k cycles' channels (k,) and tool rotations (k, 3, 3)."""
-        parts = (self.setup, self.exercise)
-        return [values for part in parts for values in part.derive(block, tool_rotations)]
+        derived: list[Array] = []
+        for part in (self.setup, self.exercise):
+            own = list(part.derive(block, tool_rotations))
+            count = np.column_stack(own).shape[1] if own else 0
+            if count != len(part.derived_units):
+                raise InputError(
+                    f"{type(part).__name__}.derive() gave {count} channels, and derived_units "
+                    f"names {len(part.derived_units)}; extend those of the base class in both"
+                )
+            derived += own
+        return derived
 
     def metrics(self, run: Run) -> dict[str, float]:
         """Return the therapy's metrics of a recording. Each name ends in its unit."""
@@ -144,9 +162,16 @@ class Rig:
 
 
 def _construct(part: type, *arguments: Any) -> Any:
-    """Construct a setup or an exercise. A mistake in a user's class is bad input."""
-    try:
+    """Construct a setup or an exercise."""
+    with _own_mistakes(part, "could not be constructed"):
         return part(*arguments)
+
+
+@contextmanager
+def _own_mistakes(part: type, problem: str) -> Iterator[None]:
+    """Turn a mistake in a user's setup or exercise into bad input."""
+    try:
+        yield
     except Exception as error:
         if isinstance(error, TwinError) or part.__module__.startswith("twin."):
             raise
@@ -154,8 +179,7 @@ def _construct(part: type, *arguments: Any) -> Any:
         own = [frame for frame in frames if Path(frame.filename) in files_behind(part)]
         where = f"{own[-1].filename}, line {own[-1].lineno}" if own else "the class"
         raise InputError(
-            f"{part.__name__} could not be constructed ({type(error).__name__}: {error}); "
-            f"correct {where}"
+            f"{part.__name__} {problem} ({type(error).__name__}: {error}); correct {where}"
         ) from error
 
 

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
 import robots
 from controllers import Task
+from robots import InputError
 from robots.interface import Array
 from robots.model import ToolState
 from twin.safety.limb import LimbModel, LimbRange
@@ -88,3 +91,14 @@ class Setup(ABC):
     def derive(self, block: Mapping[str, Array], tool_rotations: Array) -> Sequence[Array]:
         """Compute `derived_units` from k cycles' channels (k,) and tool rotations (k, 3, 3)."""
         return ()
+
+    def _checked_pose(self, pose: Array) -> Array:
+        """Return a pose from a lab's own exercise as an array, or refuse it."""
+        joints = self.range.joints
+        angles = np.asarray(pose, dtype=float)
+        if angles.shape != (len(joints),) or not np.isfinite(angles).all():
+            raise InputError(
+                f"the exercise starts at the pose {angles.tolist()}; give start_at one finite "
+                f"angle in rad for each of {', '.join(joints)}"
+            )
+        return angles

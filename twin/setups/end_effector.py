@@ -115,6 +115,7 @@ class EndEffectorSetup(ArmSetup):
 
     def start_at(self, pose: Array) -> Task:
         """Put the tool at the palm."""
+        pose = self._checked_pose(pose)
         return self.start_with_hand(self.arm.palm(pose), pose)
 
     def start_with_hand(self, point: Array, pose: Array, path: Array | None = None) -> Task:

@@ -106,6 +106,7 @@ class SeatedAnkle(SensorSetup):
 
     def start_at(self, pose: Array) -> Task:
         """Turn the plate to the ankle's angles (3,)."""
+        pose = self._checked_pose(pose)
         model, limb = self.model, self._limb()
         bones = Ankle(self.scenario.patient.but(limb_mass_scale=1.0))
         base = pin.SE3(np.eye(3), self.pivot.point.copy())

@@ -13,7 +13,7 @@ from robots.arm_map import ARM_ANGLES, shoulder_rotation
 from robots.interface import WRENCH, Array
 from twin.rigs.sensors import force_sensor
 from twin.safety.limb import LimbModel, LimbRange
-from twin.safety.limits import command_range, joint_range
+from twin.safety.limits import Zone, command_range, joint_range
 from twin.safety.zones import KeepOut
 from twin.setups.arm import ArmKinematics, ArmSetup
 from twin.setups.exoskeleton_settings import ExoScenario, Layout
@@ -57,15 +57,20 @@ class SeatedExoskeleton(ArmSetup):
         self._strapped = strapped
         self.range = LimbRange.of(strapped, scenario.safety.stretch)
         self.home = np.array(scenario.layout.start).clip(*self.range.inner(self.margin))
+        self._body_zones: Sequence[Zone] = ()
         self.start_at(self.home)
         self.arm = ArmKinematics(strapped, self.limb.base, self.home)
         self.arm.ease = self.arm.ease * ~self.task.arm.held
 
     def start_at(self, pose: Array) -> ExoTask:
         """Fit the robot to the arm in its first pose."""
+        pose = self._checked_pose(pose)
         scenario, free = self.scenario, self._free
         self.seat = seat = Seat(scenario, self._strapped, pose)
-        self.zones = seat.zones()
+        # A subclass may have added zones since the first fit.
+        added = [zone for zone in self.zones if not any(zone is own for own in self._body_zones)]
+        self._body_zones = seat.zones()
+        self.zones = [*self._body_zones, *added]
         base = pin.SE3(np.eye(3), seat.shoulder)
         # A robot without shoulder joints carries a raised upper arm in a trough.
         raised = seat.arm.held[0] and pose[:2].any()

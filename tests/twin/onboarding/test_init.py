@@ -88,6 +88,8 @@ def test_the_command_answers_bad_input(cli, tmp_path):
     done = cli("init", "robot.urdf", "--out", "new", "--json")
     assert (done.returncode, done.stdout) == (2, "")
     assert "a URDF has <robot>" in done.stderr
+    with pytest.raises(InputError, match="there is no file"):
+        survey(tmp_path / "absent.urdf", None, {})
 
 
 def test_a_makers_panda_runs_as_it_is(tmp_path):
