@@ -18,6 +18,7 @@ from twin.batch.fingerprint import fingerprint
 from twin.batch.job import Job
 from twin.learning.evaluate import evaluate
 from twin.learning.train import train
+from twin.report.generic import controller_signals
 from twin.rigs.display import Moment
 from twin.rigs.rig import build_rig
 from twin.scenario.load import load_scenario
@@ -88,6 +89,29 @@ class Vague(twin.Exercise): ...
 class Broken(Bend):
     def limb_pose(self, clock):
         return 1 / 0
+
+class Unchecked(Bend):
+    def check(self):
+        return 1 / 0
+
+class Silent(Bend):
+    def instruct(self, scene): ...
+
+class Short(Bend):
+    def limb_pose(self, clock):
+        return [0, 0, 1]
+
+class Miscounted(Bend):
+    derived_units = {}
+
+class Worn(twin.SeatedExoskeleton):
+    def __init__(self, scenario):
+        super().__init__(scenario)
+        self.zones = [*self.zones, twin.Zone("shelf", np.full(3, 2.0), np.full(3, 3.0), 0.0)]
+
+class Still(Bend):
+    def limb_pose(self, clock):
+        return self.setup.home.tolist()
 
 def asked_rad(run):
     print("not for the standard output")
@@ -189,6 +213,14 @@ def test_opening_a_run_imports_nothing(layout, lab):
     assert not Path("imported").exists()
 
 
+@pytest.mark.parametrize("force", [True, False])
+def test_the_report_tells_an_estimated_force_without_the_setup(force):
+    run = twin.run(SCENARIO, {"sensors.force": force, "duration": 0.2})
+    page = twin.write_report(run.folder).read_text()
+    assert ("No force sensor" in page) == (not force)
+    assert controller_signals(run) == ["pull.first"]
+
+
 def test_the_fingerprint_follows_every_edit(lab):
     prints = [fingerprint(load_scenario(SCENARIO)) for _ in "ab"]
     for name in ("parts.py", "controllers/gains.py", "controllers/hold.py", "kind.py"):
@@ -231,6 +263,10 @@ def test_a_change_of_class_drops_the_old_one_s_tables():
         ({"exercise.sped": 1}, "did you mean 'speed'"),
         ({"exercise.type": "lab/parts.py:Vague"}, "define check, instruct, limb_pose"),
         ({"exercise.type": "lab/parts.py:Broken"}, "parts.py, line 40"),
+        ({"exercise.type": "lab/parts.py:Unchecked"}, "parts.py, line 44"),
+        ({"exercise.type": "lab/parts.py:Silent"}, "end it with return scene"),
+        ({"exercise.type": "lab/parts.py:Short"}, "for each of shoulder_flexion"),
+        ({"controller.type": "region"}, "which the exercise Bend does not give"),
         ({"exercise.type": "lab/parts.py:Shelf"}, "derive the class from Exercise"),
         ({"metrics": "lab/parts.py:needs_two"}, "a function of one Run"),
         ({"metrics": ["asked_rad"]}, "module:Name or file.py:Name"),
@@ -242,6 +278,18 @@ def test_mistakes_are_refused_before_anything_starts(settings, message):
     with pytest.raises(InputError, match=re.escape(message)):
         twin.run(SCENARIO, settings)
     assert not Path("runs").exists()
+
+
+def test_a_miscount_of_derived_channels_is_named():
+    run = twin.run(SCENARIO, {"exercise.type": "lab/parts.py:Miscounted"})
+    assert "Miscounted.derive() gave 1 channels" in run.summary["stop_detail"]
+
+
+def test_an_own_exercise_keeps_the_zones_of_an_own_exoskeleton_setup():
+    own = {"layout.type": "lab/parts.py:Worn", "exercise.type": "lab/parts.py:Still"}
+    usual = [zone.name for zone in build_rig(load_scenario("exo-intensity")).zones]
+    zones = build_rig(load_scenario("exo-intensity", own)).zones
+    assert [zone.name for zone in zones] == [*usual, "shelf"]
 
 
 def test_a_model_of_an_own_kind_names_no_code(monkeypatch):
