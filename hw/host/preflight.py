@@ -204,7 +204,8 @@ def _weigh(robot: HardwareRobot, position: Array) -> None:
     _refuse(
         [
             f"{spec.joints[i]} holds {measured[i]:.1f} where the model expects {expected[i]:.1f} "
-            f"{'N' if spec.prismatic[i] else 'N m'}; check its sign and gear_ratio, and the payload"
+            f"{'N' if spec.prismatic[i] else 'N m'}; check its sign and gear_ratio, the payload, "
+            "and that the limb is relaxed"
             for i in np.flatnonzero(np.abs(measured - expected) > allowed)
         ]
     )
