@@ -44,20 +44,23 @@ class LimbRange:
         ends = zip(self.joints, self.allowed.T.tolist(), strict=True)
         return {joint: (low, high) for joint, (low, high) in ends}
 
-    def inner(self, margin: float | Array) -> Array:
+    def inner(self, margin: float | Array, also: Array | None = None) -> Array:
         """Return the range (2, n) that an exercise may ask for, rad.
 
-        It keeps `margin` from each end that is this person's own, and has no other ends.
+        It keeps `margin` from each end that is this person's own, and from the healthy ends that
+        `also` (2, n) marks. It has no other ends.
         """
         margin = np.minimum(margin, np.ptp(self.allowed, axis=0) / 2)
         inner = self.allowed + np.array([[1], [-1]]) * margin
-        return np.where(self.allowed == self.healthy, [[-np.inf], [np.inf]], inner)
+        kept = self.allowed != self.healthy
+        return np.where(kept if also is None else kept | also, inner, [[-np.inf], [np.inf]])
 
     def narrow(self, poses: Array, start: Array, margin: float | Array) -> Array:
         """Scale poses (..., n) about `start` (n,) so that they fit `inner`, and return them."""
-        low, high = self.inner(margin)
-        home = start.clip(low, high)
         rows = poses.reshape(-1, len(start))
+        passed = np.array([rows.min(axis=0) < self.healthy[0], rows.max(axis=0) > self.healthy[1]])
+        low, high = self.inner(margin, passed)
+        home = start.clip(low, high)
         if np.array_equal(home, start) and np.array_equal(rows.clip(low, high), rows):
             return poses
         scales = []
