@@ -7,7 +7,7 @@ demo: .venv/run.stamp
 	$(BIN)/twin run arm-region
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 	$(BIN)/twin check
 
 lint: .venv/dev.stamp

@@ -16,7 +16,7 @@ from twin.stress.study import run_stress
 
 THERAPIES = (
     *("arm-region", "arm-aan", "exo-bilateral", "exo-active", "exo-intensity", "exo-mirror"),
-    *("ankle-triggered", "ankle-active"),
+    *("ankle-triggered", "ankle-active", "arm-reach"),
 )
 STRESS_TIME = 20.0  # s
 CONTRACTURES = ((0.2, "left"), (0.4, "right"), (0.6, "left"), (0.8, "right"), (0.8, "left"))

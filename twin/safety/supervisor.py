@@ -232,15 +232,13 @@ class Supervisor:
             self._stop(fault, State.YIELD)
             return
         # The stop itself is not working: whatever is wrong affects the supervisor too.
-        failing = state >= State.HOLD and (
-            cause is Cause.OSCILLATION
-            or (
-                cause is Cause.SPEED_LIMIT and state < State.YIELD and self._in_state > _ARREST_TIME
-            )
-        )
+        flung = self._flung(cause)
+        overdue = state < State.YIELD and self._in_state > _ARREST_TIME
+        runaway = cause is Cause.SPEED_LIMIT and overdue and not flung
+        failing = state >= State.HOLD and (cause is Cause.OSCILLATION or runaway)
         if cause in _BRAKE_CAUSES or failing:
             self._stop(fault, State.BRAKE)
-        elif cause is Cause.FORCE_LIMIT or self._flung(cause):
+        elif cause is Cause.FORCE_LIMIT or flung:
             self._stop(fault, State.YIELD)
         elif state is State.RELEASE and (cause, State.HOLD) not in self._logged:
             self._stop(fault, State.HOLD, from_release=True)

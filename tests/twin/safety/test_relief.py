@@ -184,3 +184,16 @@ def test_a_fault_and_a_spasm_end_alike_on_both_backends(name, kind, target, expe
     sim, hw = (run(name, {"duration": 1, "faults": faults}, backend) for backend in ("sim", "hw"))
     assert stops(sim) == stops(hw) == expected
     assert hw.truth["force"].max() == pytest.approx(sim.truth["force"].max(), rel=0.2)
+
+
+@pytest.mark.parametrize("backend", ["sim", "hw"])
+def test_a_spasm_that_flings_a_holding_robot_is_not_braked_against(backend, run):
+    # At the table the limb turns the light wrist too fast before the force reaches its limit.
+    faults = [
+        {"kind": "frozen_sensor", "at": 0.3, "target": "wrench"},
+        {"kind": "spasm", "at": 0.9, "size": 1.0, "duration": 0.7},
+    ]
+    result = run("arm-reach", {"duration": 2, "faults": faults, "safety.stop_time": 1}, backend)
+    assert result["safety.state"][-1] == State.YIELD
+    assert result.truth["force"].max() < 1.5 * 80
+    assert time_over(result, 80) < 0.5
