@@ -7,7 +7,8 @@ demo: .venv/run.stamp
 	$(BIN)/twin run arm-region
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto --dist worksteal
+	@# One worker more than cores, since tests in real time mostly wait.
+	$(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
 	$(BIN)/twin check
 
 lint: .venv/dev.stamp
